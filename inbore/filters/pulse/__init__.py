@@ -1,0 +1,1 @@
+"""Heartbeat detection and removal of the pulse artifact."""

@@ -1,0 +1,1 @@
+"""BOLD maps from a session's events."""

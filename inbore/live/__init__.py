@@ -1,0 +1,1 @@
+"""The live path: acquire, record, process, publish and show."""

@@ -1,0 +1,1 @@
+"""High-resolution scalp and cortical maps."""

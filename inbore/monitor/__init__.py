@@ -1,0 +1,1 @@
+"""Qt windows: the live monitor and the review."""

@@ -1,0 +1,1 @@
+"""The session folder, its player and its export."""

@@ -1,0 +1,1 @@
+"""Detection and grouping of epileptiform spikes."""

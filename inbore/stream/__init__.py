@@ -1,0 +1,1 @@
+"""Samples in and out: plain types, LSL, RDA and recording files."""
