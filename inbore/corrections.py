@@ -1,0 +1,40 @@
+"""Corrections for many tests at once. Each takes p values of any shape and returns adjusted ones in that shape.
+
+A test is significant where its adjusted p is at most the error rate. NaN is a test that was not made: it stays NaN
+and does not count.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+PValues = NDArray[np.float64]
+
+
+def bonferroni(p: ArrayLike) -> PValues:
+    """Bounds the chance of any false positive."""
+    values = np.asarray(p, np.float64)
+    return np.minimum(values * np.count_nonzero(~np.isnan(values)), 1.0)
+
+
+def holm(p: ArrayLike) -> PValues:
+    """The same bound as Bonferroni's, stepping down from the smallest p, so that it never finds less."""
+    return _by_rank(p, lambda ordered, rank: np.maximum.accumulate(ordered * rank[::-1]))
+
+
+def fdr(p: ArrayLike) -> PValues:
+    """Bounds the expected share of false positives among the positives (Benjamini and Hochberg)."""
+    return _by_rank(p, lambda ordered, rank: np.minimum.accumulate((ordered * len(rank) / rank)[::-1])[::-1])
+
+
+def _by_rank(p: ArrayLike, adjust: Callable[[PValues, PValues], PValues]) -> PValues:
+    values = np.asarray(p, np.float64)
+    flat = values.ravel()
+    order = np.argsort(flat)[: np.count_nonzero(~np.isnan(flat))]  # NaN sorts last
+    adjusted = np.full(flat.shape, np.nan)
+    adjusted[order] = np.minimum(adjust(flat[order], np.arange(1.0, len(order) + 1)), 1.0)
+    return adjusted.reshape(values.shape)
+
+
+CORRECTIONS: dict[str, Callable[[ArrayLike], PValues]] = {"bonferroni": bonferroni, "holm": holm, "fdr": fdr}
