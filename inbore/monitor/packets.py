@@ -1,0 +1,91 @@
+"""What travels from the recording process to the monitor, and the bounded queue in which it waits."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from inbore.stream.types import Array, Event
+
+Signal = Literal["clean", "gradient", "raw"]
+SIGNALS: tuple[Signal, ...] = ("clean", "gradient", "raw")
+
+MAX_WAITING_BYTES = 32 * 2**20
+MAX_WAITING_PIECES = 6000
+MAX_WAITING_EVENTS = 50_000
+
+
+class Piece(NamedTuple):
+    """Consecutive samples of one signal, at the amplifier's rate."""
+
+    signal: Signal
+    start: int
+    data: Array
+    flags: Array | None = None
+
+
+@dataclass
+class Packet:
+    pieces: list[Piece] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    status: dict[str, Any] | None = None
+
+
+class Outbox:
+    """Never makes the sender wait. When the viewer falls behind, the oldest samples go; events and status stay."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._pieces: deque[Piece] = deque()
+        self._events: deque[Event] = deque(maxlen=MAX_WAITING_EVENTS)
+        self._status: dict[str, Any] | None = None
+        self.waiting_bytes = 0
+
+    def put(self, piece: Piece) -> None:
+        if not len(piece.data):
+            return
+        with self._lock:
+            self._pieces.append(piece)
+            self.waiting_bytes += piece.data.nbytes
+            while self.waiting_bytes > MAX_WAITING_BYTES or len(self._pieces) > MAX_WAITING_PIECES:
+                self.waiting_bytes -= self._pieces.popleft().data.nbytes
+
+    def put_events(self, events: list[Event]) -> None:
+        with self._lock:
+            self._events.extend(events)
+
+    def put_status(self, status: dict[str, Any]) -> None:
+        with self._lock:
+            self._status = status
+
+    def take(self, max_bytes: int) -> Packet:
+        """The oldest pieces up to about `max_bytes`, joined where they follow each other, and all else that waits."""
+        pieces = []
+        with self._lock:
+            floor = max(self.waiting_bytes - max_bytes, 0)
+            while self.waiting_bytes > floor:
+                pieces.append(self._pieces.popleft())
+                self.waiting_bytes -= pieces[-1].data.nbytes
+            events, status, self._status = list(self._events), self._status, None
+            self._events.clear()
+        return Packet(_joined(pieces), events, status)
+
+
+def _joined(pieces: list[Piece]) -> list[Piece]:
+    runs: list[list[Piece]] = []
+    latest: dict[Signal, list[Piece]] = {}
+    for piece in pieces:
+        run = latest.get(piece.signal)
+        if run is None or run[-1].start + len(run[-1].data) != piece.start:
+            run = latest[piece.signal] = []
+            runs.append(run)
+        run.append(piece)
+    return [_join(run) for run in runs]
+
+
+def _join(run: list[Piece]) -> Piece:
+    flags = [piece.flags for piece in run if piece.flags is not None]
+    data = np.concatenate([piece.data for piece in run])
+    return Piece(run[0].signal, run[0].start, data, np.concatenate(flags) if flags else None)
