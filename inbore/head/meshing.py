@@ -1,0 +1,191 @@
+"""Triangle meshes of an anatomy, finer near its defects, and the compartments they bound."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from inbore.head.anatomy import Anatomy, Hole, Resection, circle
+from inbore.head.surfaces import spread_directions, unit
+from inbore.stream.types import Array
+
+_GROWTH = 0.35  # mm of triangle side gained for each mm from a rim
+_GAP = 0.76  # gives about as many vertices as equilateral triangles of the wanted side have
+_OVER_HOLE = 1.7  # the scalp's triangles over a hole, relative to those of its rim
+
+
+class Mesh(NamedTuple):
+    """Triangles turn anticlockwise as seen from outside."""
+
+    vertices_mm: Array
+    triangles: Array
+
+
+class Compartment(NamedTuple):
+    """Each closed surface is a list of meshes, with -1 for those that face into it."""
+
+    conductivity: float
+    outer: list[tuple[str, int]]
+    cavities: list[list[tuple[str, int]]]
+
+
+@dataclass
+class Geometry:
+    """Meshes that meet share the vertices of their rim exactly."""
+
+    meshes: dict[str, Mesh] = field(default_factory=dict)
+    compartments: dict[str, Compartment] = field(default_factory=dict)
+
+
+def build_geometry(anatomy: Anatomy) -> Geometry:
+    """There is always a mesh named "scalp" and a compartment named "brain"."""
+    directions, rims = _directions(anatomy, _skull_side(anatomy), keep_rims=True)
+    triangles = hull_triangles(directions)
+    inner, outer = anatomy.brain.at(directions), anatomy.skull.at(directions)
+    geometry = Geometry()
+    brain, skull, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
+    inner_rest, outer_rest = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
+    bone_inner = [("inner", 1)]
+    for number, (hole, rim) in enumerate(zip(anatomy.holes, rims, strict=True)):
+        cap = (directions @ hole.direction > np.cos(anatomy.half_angle(hole) * 1.001))[triangles].all(axis=1)
+        lid, floor, wall = (f"{part}{number}" for part in ("lid", "floor", "wall"))
+        bottom = inner if hole.depth_mm is None else outer - hole.depth_mm * directions
+        geometry.meshes[lid], geometry.meshes[floor] = _part(outer, triangles[cap]), _part(bottom, triangles[cap])
+        geometry.meshes[wall] = _wall(bottom[rim], outer[rim])
+        geometry.compartments[f"hole{number}"] = Compartment(hole.conductivity, [(lid, 1), (wall, 1), (floor, -1)], [])
+        outer_rest &= ~cap
+        skull.append((lid, 1))
+        bone.append((wall, -1))
+        if hole.depth_mm is None:
+            inner_rest &= ~cap
+            brain.append((floor, 1))
+            bone_inner = []
+        else:
+            bone.append((floor, 1))
+    geometry.meshes["inner"] = _part(inner, triangles[inner_rest])
+    geometry.meshes["outer"] = _part(outer, triangles[outer_rest])
+    on_scalp, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
+    geometry.meshes["scalp"] = Mesh(anatomy.scalp.at(on_scalp), hull_triangles(on_scalp))
+    cavities = [_add_resection(geometry, anatomy, number) for number in range(len(anatomy.resections))]
+    in_brain, in_skull, in_scalp = anatomy.conductivities
+    geometry.compartments["brain"] = Compartment(in_brain, brain, cavities)
+    # A hole right through joins the skull's two surfaces into one.
+    geometry.compartments["skull"] = (
+        Compartment(in_skull, bone, [bone_inner]) if bone_inner else Compartment(in_skull, [*bone, ("inner", -1)], [])
+    )
+    geometry.compartments["skin"] = Compartment(in_scalp, [("scalp", 1)], [skull])
+    return geometry
+
+
+def hull_triangles(points: Array) -> Array:
+    """The convex hull. Of unit vectors, this is their Delaunay triangulation on the sphere."""
+    triangles = ConvexHull(points).simplices
+    inward = np.linalg.det((points - points.mean(axis=0))[triangles]) < 0
+    return np.where(inward[:, None], triangles[:, ::-1], triangles)
+
+
+def _part(vertices: Array, triangles: Array) -> Mesh:
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    return Mesh(vertices[used], renumbered.reshape(-1, 3))
+
+
+def _wall(bottom: Array, top: Array) -> Mesh:
+    count = len(top)
+    layers = max(1, round(float(np.linalg.norm(top - bottom, axis=1).mean() / np.linalg.norm(top[1] - top[0]))))
+    between = [bottom + (top - bottom) * layer / layers for layer in range(1, layers)]
+    here = np.arange(count * layers)
+    beside = here - here % count + (here + 1) % count
+    triangles = np.r_[np.c_[here, beside, beside + count], np.c_[here, beside + count, here + count]]
+    return Mesh(np.concatenate([bottom, *between, top]), triangles)
+
+
+def _add_resection(geometry: Geometry, anatomy: Anatomy, number: int) -> list[tuple[str, int]]:
+    resection, name = anatomy.resections[number], f"resection{number}"
+    count = _vertex_count(float(resection.radii_mm.mean()), _resection_side(anatomy, resection))
+    directions = spread_directions(count)
+    wall = resection.wall(anatomy.brain, unit(directions * resection.radii_mm))
+    geometry.meshes[name] = Mesh(wall, hull_triangles(directions))
+    geometry.compartments[name] = Compartment(resection.conductivity, [(name, 1)], [])
+    return [(name, 1)]
+
+
+def _resection_side(anatomy: Anatomy, resection: Resection) -> float:
+    return anatomy.mesh_mm / 14 * float(resection.radii_mm.mean()) / 3.2  # Bénar's 6 mm for a cavity of 30 ml
+
+
+def _vertex_count(radius_mm: float, side_mm: float) -> int:
+    return round(4 * np.pi * radius_mm**2 / (np.sqrt(3) / 2 * side_mm**2))
+
+
+def _from_rim_mm(anatomy: Anatomy, hole: Hole, directions: Array) -> Array:
+    """Along the skull; negative inside the hole."""
+    angle = np.arccos(np.clip(directions @ hole.direction, -1, 1))
+    return (angle / anatomy.half_angle(hole) - 1) * hole.diameter_mm / 2
+
+
+def _skull_side(anatomy: Anatomy) -> Callable[[Array], Array]:
+    """The wanted side of the skull's triangles in each direction, in mm."""
+    walls = [resection.wall(anatomy.brain, spread_directions(200)) for resection in anatomy.resections]
+
+    def side_mm(directions: Array) -> Array:
+        sides = [np.full(len(directions), anatomy.mesh_mm)]
+        for hole in anatomy.holes:
+            sides.append(anatomy.rim_mm(hole) + _GROWTH * np.abs(_from_rim_mm(anatomy, hole, directions)))
+        for wall in walls:
+            gap = np.linalg.norm(anatomy.brain.at(directions)[:, None] - wall, axis=2).min(axis=1)
+            sides.append(anatomy.mesh_mm / 2 + _GROWTH * gap)
+        return np.min(sides, axis=0)
+
+    return side_mm
+
+
+def _scalp_side(anatomy: Anatomy) -> Callable[[Array], Array]:
+    def side_mm(directions: Array) -> Array:
+        sides = [np.full(len(directions), anatomy.mesh_mm)]
+        for hole in anatomy.holes:
+            beyond = np.maximum(_from_rim_mm(anatomy, hole, directions), 0)
+            sides.append(_OVER_HOLE * anatomy.rim_mm(hole) + _GROWTH * beyond)
+        return np.min(sides, axis=0)
+
+    return side_mm
+
+
+def _directions(anatomy: Anatomy, side_mm: Callable[[Array], Array], keep_rims: bool) -> tuple[Array, list[Array]]:
+    """Vertices at about the wanted spacing, and which of them go round each hole."""
+    radius_mm = anatomy.brain.radius_mm
+    even = spread_directions(_vertex_count(radius_mm, anatomy.mesh_mm))
+    if not anatomy.holes and not anatomy.resections:
+        return even, []
+    fixed, rims = np.zeros((0, 3)), []
+    for hole in anatomy.holes if keep_rims else ():
+        count = round(np.pi * hole.diameter_mm / anatomy.rim_mm(hole))
+        rims.append(len(fixed) + np.arange(count))
+        fixed = np.r_[fixed, circle(hole.direction, anatomy.half_angle(hole), count)]
+    fixed = np.r_[fixed, even[side_mm(even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
+    candidates = np.concatenate([spread_directions(20 * len(even)), *(_near(anatomy, hole) for hole in anatomy.holes)])
+    return _thin(fixed, candidates, side_mm(candidates) / radius_mm), rims
+
+
+def _near(anatomy: Anatomy, hole: Hole) -> Array:
+    """Candidates dense enough for the small triangles in and round a hole."""
+    step = anatomy.half_angle(hole) * anatomy.rim_mm(hole) / hole.diameter_mm / 2
+    rings, angle = [hole.direction[None]], step
+    while angle < min(np.pi / 2, anatomy.half_angle(hole) + 0.5):
+        spacing = step + _GROWTH / 4 * abs(angle - anatomy.half_angle(hole))
+        rings.append(circle(hole.direction, angle, max(6, round(2 * np.pi * np.sin(angle) / spacing)), len(rings) / 2))
+        angle += spacing
+    return np.concatenate(rings)
+
+
+def _thin(fixed: Array, candidates: Array, spacing: Array) -> Array:
+    """Add the candidate that lies furthest from those taken, in units of its own spacing, until none is far."""
+    taken = list(fixed)
+    gap = np.full(len(candidates), np.inf)
+    for point in taken:
+        gap = np.minimum(gap, np.linalg.norm(candidates - point, axis=1) / spacing)
+    while gap.max() > _GAP:
+        taken.append(candidates[gap.argmax()])
+        gap = np.minimum(gap, np.linalg.norm(candidates - taken[-1], axis=1) / spacing)
+    return np.array(taken)

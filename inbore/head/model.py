@@ -1,0 +1,101 @@
+"""What every head model offers, and the spherical one."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from inbore.head.caps import cap_files, standard_sites
+from inbore.head.electrodes import Electrodes
+from inbore.head.kernel import LeadKernel, sphere_kernel
+from inbore.head.position_files import read_positions
+from inbore.head.sphere import Sphere
+from inbore.head.surfaces import Ball, Surface
+from inbore.stream.types import Array
+
+Space = Literal["sphere", "mni", "mri"]
+"""Of a head's coordinates: round the sphere's centre, the MNI template's, or those of the patient's own MRI."""
+
+
+class Head(ABC):
+    """A volume conductor with electrodes on it. Points are (n, 3) in mm."""
+
+    def __init__(self, name: str, space: Space, electrodes: Electrodes, brain: Surface, scalp: Surface) -> None:
+        self.name = name
+        self.space = space
+        self.electrodes = electrodes
+        self.brain = brain
+        """The inner skull."""
+        self.scalp = scalp
+        self.electrode_mm: Array = scalp.at(electrodes.directions)
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def lead_field(self, points_mm: Array) -> Array:
+        """(electrodes, points, 3) in µV per nA·m, against no particular reference."""
+
+    @abstractmethod
+    def kernel(self) -> LeadKernel:
+        """For `kernel.lead_at` and `kernel.eccentricity_at`."""
+
+    @property
+    def anatomy_affine(self) -> Array:
+        """(4, 4) from the head's coordinates to MNI space or, if `space` is "mri", to the patient's images."""
+        return sphere_to_template(self.scalp.radius_mm) if self.space == "sphere" else np.eye(4)
+
+    def to_anatomy(self, points_mm: Array) -> Array:
+        return transform(self.anatomy_affine, points_mm)
+
+    def from_anatomy(self, points_mm: Array) -> Array:
+        return transform(np.linalg.inv(self.anatomy_affine), points_mm)
+
+    def eccentricity(self, points_mm: Array) -> Array:
+        """0 at the brain's centre, 1 on the inner skull."""
+        return self.brain.eccentricity(points_mm)
+
+    def inside(self, points_mm: Array, margin_mm: float = 0.0) -> Array:
+        """Which points can hold a source: in the brain, at least `margin_mm` under the skull."""
+        return self.brain.depth_mm(points_mm) >= margin_mm
+
+    def grid(self, spacing_mm: float, margin_mm: float = 5.0) -> Array:
+        """The points inside whose coordinates are whole multiples of the spacing."""
+        points = lattice(self.brain, spacing_mm).reshape(-1, 3)
+        return points[self.inside(points, margin_mm)]
+
+
+class SphereHead(Head):
+    def __init__(self, electrodes: Electrodes, sphere: Sphere | None = None, name: str = "sphere") -> None:
+        self.sphere = sphere or Sphere()
+        super().__init__(name, "sphere", electrodes, Ball(self.sphere.radii_mm[0]), Ball(self.sphere.radii_mm[-1]))
+
+    def lead_field(self, points_mm: Array) -> Array:
+        return self.sphere.lead_field(self.electrodes.directions, points_mm)
+
+    def kernel(self) -> LeadKernel:
+        return sphere_kernel(self.sphere, self.electrodes.directions)
+
+
+def transform(affine: Array, points: Array) -> Array:
+    return np.asarray(points, float) @ affine[:3, :3].T + affine[:3, 3]
+
+
+def lattice(surface: Surface, spacing_mm: float) -> Array:
+    """(x, y, z, 3): whole multiples of the spacing, over a box that holds the surface."""
+    low, high = surface.bounds_mm
+    steps = [np.arange(np.floor(a / spacing_mm), np.ceil(b / spacing_mm) + 1) for a, b in zip(low, high, strict=True)]
+    return spacing_mm * np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1)
+
+
+def template_sites() -> tuple[Array, Array]:
+    """The 10-05 sites: their directions on the sphere, and their places on the template's scalp in mm."""
+    places = {name.upper(): xyz for name, xyz in read_positions(cap_files()["fsaverage_1005"]).items()}
+    names = sorted(places.keys() & standard_sites().keys() - {"NAS", "LPA", "RPA"})
+    return np.array([standard_sites()[name] for name in names]), 1e3 * np.array([places[name] for name in names])
+
+
+def sphere_to_template(radius_mm: float) -> Array:
+    """The affine map that brings a sphere's 10-05 sites nearest to the template's."""
+    directions, places = template_sites()
+    affine = np.eye(4)
+    affine[:3] = np.linalg.lstsq(np.c_[radius_mm * directions, np.ones(len(places))], places)[0].T
+    return affine
