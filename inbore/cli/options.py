@@ -1,0 +1,36 @@
+"""The pipeline's options, which `demo`, `live` and `clean` share: one flag for each setting, and `--config`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from inbore.settings import Settings
+
+
+def pipeline_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Put this directly above the function, which receives `settings: Settings` in place of the flags."""
+
+    @functools.wraps(function)
+    def with_settings(*arguments: Any, config: Path | None, **options: Any) -> Any:
+        from inbore.stream.settings_file import load_settings
+
+        flags = {spec.name: options.pop(spec.name) for spec in fields(Settings)}
+        given = {name: value for name, value in flags.items() if value is not None}
+        return function(*arguments, settings=load_settings(config, given), **options)
+
+    config_help = "Settings from a file, one `name = value` a line. A flag overrides the file."
+    decorated = click.option("--config", type=Path, metavar="FILE.toml", help=config_help)(with_settings)
+    for spec in reversed(fields(Settings)):
+        flag = "--" + spec.name.replace("_", "-")
+        decorated = click.option(flag, metavar=spec.metadata["metavar"], help=_help(spec))(decorated)
+    return decorated
+
+
+def _help(spec: Field[Any]) -> str:
+    choices = f" One of: {', '.join(spec.metadata['choices'])}." if "choices" in spec.metadata else ""
+    default = "" if spec.default in (None, ()) else f"  [default: {spec.default}]"
+    return f"{spec.metadata['help']}{choices}{default}"

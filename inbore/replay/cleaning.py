@@ -1,0 +1,51 @@
+"""A recording through the pipeline, into a session folder."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from inbore.pipeline.processor import Output, Processor
+from inbore.progress import Progress, silent
+from inbore.replay.folder import check_unused, create_folder
+from inbore.replay.recorder import SessionWriter, file_source
+from inbore.replay.templates import load_templates
+from inbore.settings import Settings
+from inbore.stream.files import Recording
+
+
+def process(
+    recording: Recording, settings: Settings, offline: bool = False, progress: Progress = silent
+) -> tuple[Processor, Iterator[Output]]:
+    """The outputs in order, and the processor, whose summary is final once they are used up."""
+    templates = load_templates(settings, recording.layout)
+    if offline:
+        from inbore.pipeline.offline import process_offline
+
+        signal = (recording.read, recording.samples, recording.markers)
+        return process_offline(recording.layout, settings, *signal, templates, progress)
+    processor = Processor(recording.layout, settings, templates)
+
+    def outputs() -> Iterator[Output]:
+        done = 0
+        progress("Cleaning", done, recording.samples)
+        for chunk in recording.chunks():
+            yield processor.process(chunk)
+            done += len(chunk.data)
+            progress("Cleaning", done, recording.samples)
+        yield processor.finish()
+
+    return processor, outputs()
+
+
+def write_session(
+    recording: Recording, folder: Path, settings: Settings, offline: bool = False, progress: Progress = silent
+) -> None:
+    """The folder is made only once the settings have been accepted."""
+    check_unused(folder)
+    processor, outputs = process(recording, settings, offline, progress)
+    source = file_source(recording, create_folder(folder))
+    with SessionWriter(
+        folder, recording.layout, settings, source, started=recording.started, offline=offline
+    ) as writer:
+        for output in outputs:
+            writer.write(output)
+        writer.close(processor.summary())

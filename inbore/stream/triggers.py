@@ -1,0 +1,32 @@
+"""Markers out of a trigger channel."""
+
+import numpy as np
+
+from inbore.stream.types import Array, Marker
+
+UNCHANGED = -1
+"""What the Brain Products connectors send while the port keeps its value."""
+
+
+class TriggerDecoder:
+    """A marker, the code as a decimal, wherever the channel takes a new value other than its resting one.
+
+    The resting value is the first seen, since inputs that are pulled up do not rest at 0; 0 never counts.
+    """
+
+    def __init__(self) -> None:
+        self._resting: float | None = None
+        self._last = np.nan
+
+    def decode(self, start: int, values: Array) -> list[Marker]:
+        """`values`: (samples,), NaN where lost; `start` numbers the first."""
+        known = np.flatnonzero(np.isfinite(values))
+        if not len(known):
+            return []
+        codes = np.rint(values[known])
+        if self._resting is None:
+            self._resting = self._last = float(codes[0])
+        changed = codes != np.concatenate(([self._last], codes[:-1]))
+        self._last = float(codes[-1])
+        rows = np.flatnonzero(changed & (codes != self._resting) & (codes != 0) & (codes != UNCHANGED))
+        return [Marker(start + int(known[row]), str(int(codes[row]))) for row in rows]
