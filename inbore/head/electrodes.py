@@ -69,7 +69,7 @@ def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
     """`electrodes` is a cap's name or a file. Unknown positions are a warning; an unusable cap or file is an error."""
     columns = layout.indices("eeg")
     channels = [layout.channels[column] for column in columns]
-    keys = [_key(channel.label) for channel in channels]
+    keys = [site_key(channel.label) for channel in channels]
     measured, directions, notes = _from_choice(electrodes, keys) if electrodes else _from_source(channels, keys)
     if _is_ten_twenty(keys):
         directions = standard_sites() | directions
@@ -95,7 +95,7 @@ def fit_sphere(points: Array) -> tuple[Array, float]:
     return solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
 
 
-def _key(label: str) -> str:
+def site_key(label: str) -> str:
     numbered = re.fullmatch(r"(?:EEG|E|CH|CHAN)?[\s_-]*0*(\d+)", label.strip(), re.IGNORECASE)
     key = f"E{numbered[1]}" if numbered else canonical(label).upper()
     key = re.sub(r"^([A-H])0+(?=\d)", r"\1", key)
@@ -112,7 +112,7 @@ def _from_choice(choice: str, keys: list[str]) -> tuple[Positions, Positions, li
     if given is None:
         caps = ", ".join(cap_files())
         raise InputError(f"--electrodes {choice} is neither a file nor a cap. Give a file, or one of: {caps}.")
-    points = {_key(label): xyz for label, xyz in given.items()}
+    points = {site_key(label): xyz for label, xyz in given.items()}
     if "CZ" in points and len(points) in (36, 68, 132):  # EGI numbers the vertex after the net's last electrode
         points.setdefault(f"E{len(points) - 3}", points["CZ"])
     matched = sum(key in points for key in keys)

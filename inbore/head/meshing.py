@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from inbore.head.anatomy import Anatomy, Hole, Resection, circle
-from inbore.head.surfaces import spread_directions, unit
+from inbore.head.surfaces import Surface, spread_directions, unit
 from inbore.stream.types import Array
 
 _GROWTH = 0.35  # mm of triangle side gained for each mm from a rim
@@ -43,7 +43,7 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
     """There is always a mesh named "scalp" and a compartment named "brain"."""
     directions, rims = _directions(anatomy, _skull_side(anatomy), keep_rims=True)
     triangles = hull_triangles(directions)
-    inner, outer = anatomy.brain.at(directions), anatomy.skull.at(directions)
+    inner, outer = (_drape(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
     geometry = Geometry()
     brain, skull, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
     inner_rest, outer_rest = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
@@ -67,7 +67,8 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
     geometry.meshes["inner"] = _part(inner, triangles[inner_rest])
     geometry.meshes["outer"] = _part(outer, triangles[outer_rest])
     on_scalp, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
-    geometry.meshes["scalp"] = Mesh(anatomy.scalp.at(on_scalp), hull_triangles(on_scalp))
+    scalp_triangles = hull_triangles(on_scalp)
+    geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, on_scalp, scalp_triangles), scalp_triangles)
     cavities = [_add_resection(geometry, anatomy, number) for number in range(len(anatomy.resections))]
     in_brain, in_skull, in_scalp = anatomy.conductivities
     geometry.compartments["brain"] = Compartment(in_brain, brain, cavities)
@@ -84,6 +85,18 @@ def hull_triangles(points: Array) -> Array:
     triangles = ConvexHull(points).simplices
     inward = np.linalg.det((points - points.mean(axis=0))[triangles]) < 0
     return np.where(inward[:, None], triangles[:, ::-1], triangles)
+
+
+def _drape(surface: Surface, directions: Array, triangles: Array) -> Array:
+    """Vertices just outside a surface, so that the flat triangles lie on it on average.
+
+    Large triangles sag further than small ones, and the layers would otherwise be thicker or thinner where the mesh
+    is finer.
+    """
+    corners = directions[triangles]
+    sag = ((corners - np.roll(corners, 1, axis=1)) ** 2).sum(axis=(1, 2)) / 24
+    lift = np.bincount(triangles.ravel(), np.repeat(sag, 3)) / np.bincount(triangles.ravel())
+    return surface.centre_mm + directions * (surface.radii_mm(directions) * (1 + lift))[:, None]
 
 
 def _part(vertices: Array, triangles: Array) -> Mesh:

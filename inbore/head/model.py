@@ -1,28 +1,39 @@
 """What every head model offers, and the spherical one."""
 
 from abc import ABC, abstractmethod
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from inbore.head.cache import cached
 from inbore.head.caps import cap_files, standard_sites
 from inbore.head.electrodes import Electrodes
-from inbore.head.kernel import LeadKernel, sphere_kernel
+from inbore.head.kernel import LeadKernel, sphere_kernel, table_kernel
 from inbore.head.position_files import read_positions
 from inbore.head.sphere import Sphere
 from inbore.head.surfaces import Ball, Surface
+from inbore.progress import Progress
 from inbore.stream.types import Array
 
-Space = Literal["sphere", "mni", "mri"]
-"""Of a head's coordinates: round the sphere's centre, the MNI template's, or those of the patient's own MRI."""
+_TABLE_SPACING_MM = 5.0
+_TABLE_DEPTH_MM = 2.0  # nearer to the skull and beyond it, a table repeats its last value
+
+
+class Frame(NamedTuple):
+    """What a head's coordinates mean."""
+
+    space: Literal["sphere", "mni", "mri"]
+    """Round the sphere's centre, in the MNI template, or in the patient's own MRI (FreeSurfer's surface RAS)."""
+    anatomy_affine: Array
+    """(4, 4) to MNI space or, for "mri", to the world coordinates of the patient's images."""
 
 
 class Head(ABC):
     """A volume conductor with electrodes on it. Points are (n, 3) in mm."""
 
-    def __init__(self, name: str, space: Space, electrodes: Electrodes, brain: Surface, scalp: Surface) -> None:
+    def __init__(self, name: str, frame: Frame, electrodes: Electrodes, brain: Surface, scalp: Surface) -> None:
         self.name = name
-        self.space = space
+        self.space, self.anatomy_affine = frame
         self.electrodes = electrodes
         self.brain = brain
         """The inner skull."""
@@ -37,11 +48,6 @@ class Head(ABC):
     @abstractmethod
     def kernel(self) -> LeadKernel:
         """For `kernel.lead_at` and `kernel.eccentricity_at`."""
-
-    @property
-    def anatomy_affine(self) -> Array:
-        """(4, 4) from the head's coordinates to MNI space or, if `space` is "mri", to the patient's images."""
-        return sphere_to_template(self.scalp.radius_mm) if self.space == "sphere" else np.eye(4)
 
     def to_anatomy(self, points_mm: Array) -> Array:
         return transform(self.anatomy_affine, points_mm)
@@ -66,13 +72,43 @@ class Head(ABC):
 class SphereHead(Head):
     def __init__(self, electrodes: Electrodes, sphere: Sphere | None = None, name: str = "sphere") -> None:
         self.sphere = sphere or Sphere()
-        super().__init__(name, "sphere", electrodes, Ball(self.sphere.radii_mm[0]), Ball(self.sphere.radii_mm[-1]))
+        brain_mm, scalp_mm = self.sphere.radii_mm[0], self.sphere.radii_mm[-1]
+        super().__init__(name, sphere_frame(scalp_mm), electrodes, Ball(brain_mm), Ball(scalp_mm))
 
     def lead_field(self, points_mm: Array) -> Array:
         return self.sphere.lead_field(self.electrodes.directions, points_mm)
 
     def kernel(self) -> LeadKernel:
         return sphere_kernel(self.sphere, self.electrodes.directions)
+
+
+class TabulatedHead(Head):
+    """A head with no closed form, whose kernel is a table. `key` changes whenever its lead field does."""
+
+    def __init__(
+        self, name: str, frame: Frame, electrodes: Electrodes, brain: Surface, scalp: Surface, key: str,
+        progress: Progress,
+    ) -> None:  # fmt: skip
+        super().__init__(name, frame, electrodes, brain, scalp)
+        self._key, self._progress = key, progress
+
+    def kernel(self) -> LeadKernel:
+        table, eccentricities, corner_mm = cached("table", self._key, self._tabulate)
+        return table_kernel(table, eccentricities, corner_mm, _TABLE_SPACING_MM)
+
+    def nearest_source(self, points_mm: Array) -> Array:
+        """These points, with those that cannot hold a source moved to where one can be."""
+        excess = np.maximum(_TABLE_DEPTH_MM - self.brain.depth_mm(points_mm), 0)
+        return points_mm - excess[:, None] * self.brain.towards(points_mm)
+
+    def _tabulate(self) -> tuple[Array, Array, Array]:
+        points = lattice(self.brain, _TABLE_SPACING_MM)
+        table = np.empty((*points.shape[:3], len(self.electrodes), 3), np.float32)
+        for index, plane in enumerate(points):
+            leads = self.lead_field(self.nearest_source(plane.reshape(-1, 3)))
+            table[index] = leads.swapaxes(0, 1).reshape(table.shape[1:])
+            self._progress("Tabulating lead fields (once)", index + 1, len(points))
+        return table, self.eccentricity(points).reshape(points.shape[:3]), points[0, 0, 0]
 
 
 def transform(affine: Array, points: Array) -> Array:
@@ -93,9 +129,9 @@ def template_sites() -> tuple[Array, Array]:
     return np.array([standard_sites()[name] for name in names]), 1e3 * np.array([places[name] for name in names])
 
 
-def sphere_to_template(radius_mm: float) -> Array:
-    """The affine map that brings a sphere's 10-05 sites nearest to the template's."""
+def sphere_frame(radius_mm: float) -> Frame:
+    """A sphere goes to MNI space by the affine map that brings its 10-05 sites nearest to the template's."""
     directions, places = template_sites()
     affine = np.eye(4)
     affine[:3] = np.linalg.lstsq(np.c_[radius_mm * directions, np.ones(len(places))], places)[0].T
-    return affine
+    return Frame("sphere", affine)

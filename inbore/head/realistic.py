@@ -1,0 +1,66 @@
+"""Heads solved by boundary elements: the template, a patient's own surfaces, and any of them after surgery."""
+
+import numpy as np
+
+from inbore.head.anatomy import Anatomy
+from inbore.head.boundary import BoundaryField, Solution
+from inbore.head.cache import cached, fingerprint
+from inbore.head.electrodes import Electrodes
+from inbore.head.model import Frame, TabulatedHead
+from inbore.head.surfaces import spread_directions
+from inbore.progress import Progress, silent
+from inbore.stream.types import Array
+
+_RESECTION_MARGIN_MM = 3.0  # half a triangle, within which the solution is coarse
+
+
+class BemHead(TabulatedHead):
+    def __init__(
+        self, name: str, frame: Frame, anatomy: Anatomy, electrodes: Electrodes, electrode_mm: Array,
+        progress: Progress = silent,
+    ) -> None:  # fmt: skip
+        """The electrodes go to the scalp, along the line from the centre through `electrode_mm`."""
+        directions, key = anatomy.scalp.towards(electrode_mm), _fingerprint(anatomy)
+        super().__init__(name, frame, electrodes, anatomy.brain, anatomy.scalp, fingerprint(key, directions), progress)
+        self.anatomy = anatomy
+        self.electrode_mm = anatomy.scalp.at(directions)
+        solution = Solution(*cached("solution", key, lambda: _solve(anatomy, progress)))
+        self._field = BoundaryField(solution, anatomy.scalp.centre_mm, directions)
+
+    def lead_field(self, points_mm: Array) -> Array:
+        return self._field.lead_field(points_mm)
+
+    def inside(self, points_mm: Array, margin_mm: float = 0.0) -> Array:
+        inside = super().inside(points_mm, margin_mm)
+        for resection in self.anatomy.resections:
+            inside &= ~resection.contains(np.reshape(points_mm, (-1, 3)), min(margin_mm, _RESECTION_MARGIN_MM))
+        return inside
+
+    def nearest_source(self, points_mm: Array) -> Array:
+        points = super().nearest_source(points_mm)
+        for resection in self.anatomy.resections:
+            within = resection.contains(points, _RESECTION_MARGIN_MM / 2)
+            shore = resection.centre_mm + spread_directions(2000) * (resection.radii_mm + _RESECTION_MARGIN_MM / 2)
+            shore = shore[self.inside(shore, 1.0)]
+            if within.any() and len(shore):
+                points[within] = shore[((shore**2).sum(axis=1) - 2 * points[within] @ shore.T).argmin(axis=1)]
+        return points
+
+
+def _solve(anatomy: Anatomy, progress: Progress) -> Solution:
+    task = "Solving the head model (once)"
+    progress(task, 0, 1)
+    from inbore.head.bem import solve
+    from inbore.head.meshing import build_geometry
+
+    return solve(build_geometry(anatomy), lambda share: progress(task, share, 1))
+
+
+def _fingerprint(anatomy: Anatomy) -> str:
+    probes = spread_directions(400)
+    return fingerprint(
+        *(surface.at(probes).round(3) for surface in (anatomy.brain, anatomy.skull, anatomy.scalp)),
+        [*anatomy.conductivities, anatomy.mesh_mm],
+        [[*hole.direction, hole.diameter_mm, hole.depth_mm or 0, hole.conductivity] for hole in anatomy.holes],
+        [[*cavity.centre_mm, *cavity.radii_mm, cavity.conductivity] for cavity in anatomy.resections],
+    )
