@@ -1,4 +1,4 @@
-"""The pipeline's last stage."""
+"""The pipeline's last stage: it marks spikes and focal activity, and leaves the signal as it is."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,32 +6,132 @@ from typing import Any
 import numpy as np
 
 from inbore.settings import Settings
+from inbore.spikes.background import Background
+from inbore.spikes.channels import ChannelWatch, named_channels
+from inbore.spikes.detector import Detector
+from inbore.spikes.dipole import FEWEST_ELECTRODES
+from inbore.spikes.focal import FocalRule
+from inbore.spikes.frames import RATE_HZ, Frames, Resampler
+from inbore.spikes.marks import Marks
+from inbore.spikes.montage import Cap, Montage
+from inbore.spikes.templates import Template
 from inbore.stream.block import Block
-from inbore.stream.types import Event, Layout
+from inbore.stream.types import Channel, Event, Layout
+
+_LEAST_SEARCHED = 0.5  # of the recording; under this, the user is told
 
 
 class SpikeStage:
     lookahead = 0
 
-    def __init__(self, layout: Layout, settings: Settings, templates: Sequence[Any] = ()) -> None:
-        self._empty = Block.plain(0, np.zeros((0, len(layout.channels)), np.float32))
-
-    def warm_up(self) -> None:
-        pass
-
-    def process(self, block: Block) -> tuple[Block, list[Event]]:
-        self._empty = block.split(len(block))[1]
-        return block, []
-
-    def finish(self) -> tuple[Block, list[Event]]:
-        return self._empty, []
+    def __init__(self, layout: Layout, settings: Settings, templates: Sequence[Template] = ()) -> None:
+        self._layout = layout
+        self._settings = settings
+        self._templates = tuple(templates)
+        self._enabled = settings.spikes != "off"
+        self._cap = Cap(layout, settings)
+        channels = len(self._cap.labels)
+        self._watch = ChannelWatch(named_channels(layout, settings.bad_channels))
+        self._montage = Montage(self._cap, ~self._watch.bad)
+        maps = [template.map_uv for template in self._templates]
+        self._background = Background(np.reshape(maps, (len(maps), channels)))
+        self.rewind()
 
     def rewind(self) -> None:
-        pass
+        channels = len(self._cap.labels)
+        self._resampler = Resampler(self._layout.rate_hz, self._cap.columns)
+        self._detector = Detector(self._background, self._templates, self._settings.sensitivity)
+        self._focal = FocalRule(channels)
+        self._marks = Marks(self._cap.labels)
+        self._second: list[Frames] = []
+        self._frames = 0
+        self._samples = 0
+        self._ever_bad = self._watch.excluded.copy()
+
+    def warm_up(self) -> None:
+        """Load every compiled kernel, by finding a made-up spike with a stage of its own."""
+        labels = "Fp1 Fp2 F7 F8 F3 F4 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2".split()
+        stage = SpikeStage(Layout(tuple(map(Channel, labels)), RATE_HZ), Settings())
+        data = np.random.default_rng(0).normal(0, 2, (6 * RATE_HZ, len(labels)))
+        data[5 * RATE_HZ : 5 * RATE_HZ + 16, ::2] -= 100 * np.hanning(16)[:, None]
+        stage.process(Block.plain(0, data))
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        self._samples = block.stop
+        if not len(block) or not self._cap.labels:
+            return block, []
+        return block, self._search(self._resampler.push(block))
+
+    def finish(self) -> tuple[Block, list[Event]]:
+        events = self._search(self._resampler.flush()) + self._marks.add([], self._focal.finish(), np.inf)
+        return Block.plain(self._samples, np.zeros((0, len(self._layout.channels)))), events
+
+    def _search(self, frames: Frames | None) -> list[Event]:
+        """Channels and background change only at whole seconds, so that chunking cannot matter."""
+        events: list[Event] = []
+        while frames is not None and len(frames.data):
+            piece, frames = frames.split(RATE_HZ - self._frames % RATE_HZ)
+            self._frames += len(piece.data)
+            self._second.append(piece)
+            if self._enabled:
+                placed = self._montage.placed
+                detections = self._focal.push(piece.data, piece.usable(placed), placed, self._montage.fit)
+                events += self._marks.add(self._detector.push(piece), detections, self._detector.decided)
+            if self._frames % RATE_HZ == 0:
+                self._end_second()
+        return events
+
+    def _end_second(self) -> None:
+        self._watch.judge(Frames.join(self._second))
+        self._second = []
+        self._ever_bad |= self._watch.lasting
+        if self._enabled:
+            self._detector.teach(~self._watch.bad)
+            good = self._background.known(~self._watch.bad)
+            if not np.array_equal(good, self._montage.good):
+                self._montage = Montage(self._cap, good)
+            self._background.update(self._montage, self._frames)
+
+    @property
+    def _searched_s(self) -> float:
+        return self._detector.searched / RATE_HZ
 
     def status(self) -> dict[str, Any]:
-        return {"bad_channels": [], "spike_types": []}
+        return {
+            "bad_channels": [self._cap.labels[channel] for channel in np.flatnonzero(self._watch.lasting)],
+            "spike_types": self._marks.types.describe(self._searched_s),
+        }
 
     def summary(self) -> dict[str, Any]:
-        return {"bad_channels": [], "warnings": [], "spikes": {"enabled": False, "count": 0, "focal_count": 0,
-                "burst_count": 0, "searched_s": 0.0, "sensitivity": 0.5, "head": None, "templates": 0, "types": [], "regions": []}}
+        bad = [self._cap.labels[channel] for channel in np.flatnonzero(self._ever_bad)]
+        types = self._marks.types.describe(self._searched_s)
+        spikes = {
+            "enabled": self._enabled,
+            "count": self._marks.spike_count,
+            "focal_count": self._marks.focal_count,
+            "burst_count": self._marks.bursts.count,
+            "searched_s": round(self._searched_s, 2),
+            "sensitivity": self._settings.sensitivity,
+            "head": self._cap.head.name if self._cap.head else None,
+            "templates": len(self._templates),
+            "types": [kind | {"average": kind["average"].astype(float).round(2).tolist()} for kind in types],
+            "regions": self._marks.regions.describe(),
+        }
+        return {"spikes": spikes, "bad_channels": bad, "warnings": self._warnings(bad) if self._enabled else []}
+
+    def _warnings(self, bad: list[str]) -> list[str]:
+        warnings = list(self._cap.warnings)
+        if self._cap.sphere is None:
+            warnings.append(
+                f"Fewer than {FEWEST_ELECTRODES} electrodes have known positions, so spikes are detected without "
+                "dipoles, and there are no focal events. Give positions with --electrodes."
+            )
+        if bad:
+            warnings.append(f"Left out of spike detection, for some or all of the time: {', '.join(bad)}.")
+        seconds = self._frames / RATE_HZ
+        if self._searched_s < _LEAST_SEARCHED * seconds:
+            warnings.append(
+                f"Only {self._searched_s:.0f} of {seconds:.0f} s could be searched for spikes. "
+                "The rest was warm-up, or is marked bad."
+            )
+        return warnings

@@ -1,0 +1,151 @@
+"""The running background, against which a transient is measured, at three widths of wave."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numba
+import numpy as np
+
+from inbore.spikes.dipole import DipoleFit
+from inbore.spikes.frames import RATE_HZ
+from inbore.spikes.montage import Montage, without
+from inbore.spikes.wavelets import WIDTHS_S
+from inbore.stream.deferred import Deferred
+from inbore.stream.types import Array
+
+STRIDE = 4  # frames between the samples that are learnt from
+MEMORY_S = 30
+FIRST_FIT_S = 2.5
+REFIT_S = 4
+SMOOTH_PATTERNS = 20
+_SHRINKAGE = 0.02  # of the median channel's variance: whitening must not trust the head model beyond this
+_FLOOR_UV = 0.3
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The background at one width, in the channels of a montage."""
+
+    whitener: Array
+    """Lower triangular: its first rows use only the first channels, which are those with positions."""
+    spread_uv: Array
+    """Each channel's standard deviation, in the average reference."""
+    fit: DipoleFit | None
+
+    def without(self, unknown: Array) -> Array:
+        return without(self.whitener, np.flatnonzero(unknown))
+
+    def matched_filter(self, values: Array) -> Array:
+        """Finds a map, NaN where it is not known, in standard deviations of the background."""
+        whitener = self.without(np.isnan(values))
+        pattern = whitener @ np.nan_to_num(values)
+        return pattern @ whitener / np.sqrt(pattern @ pattern + 1e-30)
+
+
+@dataclass(frozen=True)
+class Model:
+    montage: Montage
+    noise: tuple[Noise, ...]
+    patterns: Array
+    """(widths, patterns, all channels): whitened maps that brain sources can make, where positions tell which."""
+    matched: Array
+    """(widths, templates, all channels): the filter for each template's map."""
+
+
+class Background:
+    """Keeps the latest trusted wavelet coefficients, and refits a `Model` to them every few seconds."""
+
+    def __init__(self, template_maps: Array) -> None:
+        """`template_maps` is (templates, channels)."""
+        self._template_maps = template_maps
+        self.channels = channels = template_maps.shape[1]
+        rows = MEMORY_S * RATE_HZ // STRIDE
+        self._values = np.zeros((len(WIDTHS_S), rows, channels), np.float32)
+        self._valid = np.zeros((rows, channels), bool)
+        self._count = 0
+        self._fitted_count = 0
+        self._pending: Deferred[Model] | None = None
+        self.model: Model | None = None
+
+    def learn(self, values: Array, good: Array) -> None:
+        """`values` is (widths, samples, channels), of which the channels `good` hold EEG."""
+        rows = (self._count + np.arange(values.shape[1])) % len(self._valid)
+        self._values[:, rows] = values
+        self._valid[rows] = good
+        self._count += len(rows)
+
+    def known(self, good: Array) -> Array:
+        """Which of these channels have been good long enough to be modelled beside the others."""
+        counts = self._valid.sum(axis=0)
+        return good & (counts >= min(0.5 * counts.max(), 10 * RATE_HZ / STRIDE))
+
+    def update(self, montage: Montage, frame: int) -> None:
+        """Call once a second. A fit that is started here takes effect at the next call."""
+        if self._pending:
+            self.model, self._pending = self._pending.result(), None
+        fresh = self._count - self._fitted_count
+        due = fresh >= min(self._fitted_count / 3, REFIT_S * RATE_HZ / STRIDE)
+        if not len(montage.channels) or not (due or self.model is None or self.model.montage is not montage):
+            return
+        rows = np.flatnonzero(self._valid[:, montage.channels].all(axis=1))
+        if len(rows) >= FIRST_FIT_S * RATE_HZ / STRIDE:
+            self._fitted_count = self._count
+            work = partial(_fit, self._values.take(rows, axis=1), montage, self._template_maps)
+            self._pending = Deferred(work, frame + RATE_HZ)
+
+
+def _fit(values: Array, montage: Montage, template_maps: Array) -> Model:
+    noise = tuple(_fit_noise(montage.referenced(part[:, montage.channels]), montage) for part in values)
+    directions = [_smooth_patterns(part) for part in noise]
+    patterns = np.zeros((len(noise), len(directions[0]), values.shape[2]), np.float32)
+    patterns[:, :, montage.channels[: directions[0].shape[1]]] = directions
+    matched = np.zeros((len(noise), *template_maps.shape), np.float32)
+    for index, known in enumerate(template_maps[:, montage.channels]):
+        matched[:, index, montage.channels] = [part.matched_filter(known) for part in noise]
+    return Model(montage, noise, patterns, matched)
+
+
+def _fit_noise(values: Array, montage: Montage) -> Noise:
+    """A covariance in which no sample counts for much more than the median one, so that spikes do not hide spikes."""
+    values = _limited(values, values)
+    whitener = _whitener(values[::2], montage)
+    values = _limited(values, values @ whitener.T.astype(np.float32))
+    whitener = _whitener(values, montage)
+    spread_uv = np.sqrt(np.einsum("ij,ij->j", values, values) / len(values) + _FLOOR_UV**2)
+    return Noise(whitener, spread_uv, montage.sphere_fit(whitener))
+
+
+def _limited(values: Array, measure: Array) -> Array:
+    energy = np.einsum("ij,ij->i", measure, measure) + 1e-12
+    limit = np.partition(energy, len(energy) // 2)[len(energy) // 2] * (2 + 12 / values.shape[1])
+    return values * np.minimum(1, limit / energy)[:, None]
+
+
+def _whitener(values: Array, montage: Montage) -> Array:
+    samples, channels = values.shape
+    covariance = (values.T @ values).astype(float) / samples
+    typical = np.sort(covariance.diagonal())[channels // 2]
+    covariance += np.eye(channels) * (typical * (_SHRINKAGE + 0.3 * channels / samples) + _FLOOR_UV**2)
+    if montage.averaged:
+        covariance += 1e7 * (typical + 1)  # unbounded noise in the reference, so that whitening removes it
+    return _invert_lower(np.linalg.cholesky(covariance))
+
+
+def _smooth_patterns(noise: Noise) -> Array:
+    if noise.fit is None:
+        return noise.whitener
+    bases = noise.fit.bases
+    strongest = np.linalg.eigh(bases.T @ bases)[1][:, -SMOOTH_PATTERNS:]
+    return strongest.T @ noise.whitener[: len(strongest), : len(strongest)]
+
+
+@numba.njit(cache=True, nogil=True)
+def _invert_lower(lower: Array) -> Array:
+    out = np.zeros(lower.shape)
+    for i in range(len(lower)):
+        out[i, i] = 1 / lower[i, i]
+        for k in range(i):
+            factor = lower[i, k] / lower[i, i]
+            for j in range(k + 1):
+                out[i, j] -= factor * out[k, j]
+    return out

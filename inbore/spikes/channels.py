@@ -1,0 +1,74 @@
+"""Which channels detection can use."""
+
+import numpy as np
+
+from inbore.errors import InputError
+from inbore.spikes.frames import Frames
+from inbore.stream.labels import canonical
+from inbore.stream.types import Array, Layout
+
+FLAT_UV = 0.05
+LOUD = 3.0  # times the median channel, for one that resembles no other
+VERY_LOUD = 10.0  # times the median channel, for any
+LEAST_CORRELATION = 0.6
+_MEMORY_S = 5
+_BAD_SECONDS = 3  # of the last _MEMORY_S: fewer are a passing artifact, which detection copes with
+_FEWEST_TO_COMPARE = 6
+
+
+def named_channels(layout: Layout, names: tuple[str, ...]) -> Array:
+    """Which of the EEG channels the user named as bad, in any spelling."""
+    known = [canonical(label).upper() for label in layout.labels]
+    wanted = {canonical(name).upper(): name for name in names}
+    if unknown := [name for key, name in wanted.items() if key not in known]:
+        raise InputError(
+            f"--bad-channels names {', '.join(unknown)}, which the recording lacks. "
+            f"Choose from: {', '.join(layout.labels)}."
+        )
+    return np.array([known[column] in wanted for column in layout.indices("eeg")], bool)
+
+
+class ChannelWatch:
+    """Judges each second of EEG. A channel is dropped when it is flat, clipped or noisy, and returns when it mends."""
+
+    def __init__(self, excluded: Array) -> None:
+        self.excluded = excluded
+        self._noisy = np.zeros((_MEMORY_S, len(excluded)), bool)
+        self._faulty = np.zeros((_MEMORY_S, len(excluded)), bool)
+        self._seconds = 0
+        self.bad = excluded.copy()
+        self.lasting = excluded.copy()
+        """Those worth naming to the user: bad for seconds on end."""
+
+    def judge(self, second: Frames) -> None:
+        data, faults, trusted = second.data, second.bad.any(axis=0), second.trusted.all()
+        row = self._seconds % _MEMORY_S
+        self._seconds += 1
+        changes = data[4::4] - data[:-4:4]  # slow waves drop out, and mains does not
+        faults = faults | (np.abs(changes).max(axis=0) < FLAT_UV)
+        # A fault of all channels is a gap, which says nothing about any of them.
+        self._faulty[row] = faults if trusted or not faults.all() else False
+        if trusted:
+            self._noisy[row] = _noisy(changes, ~(faults | self.excluded))
+        else:
+            self._noisy[row] = self._noisy[row - 1] & self.lasting
+        strikes = (self._noisy | self._faulty).sum(axis=0)
+        self.lasting = self.excluded | (strikes >= _BAD_SECONDS) | (self.lasting & (strikes > 0))
+        self.bad = self.lasting | self._faulty[row] | self._faulty[row - 1]
+
+
+def _noisy(changes: Array, compared: Array) -> Array:
+    """Loudness is a median over time, so that a channel full of spikes or blinks is not taken for a bad one."""
+    if compared.sum() < _FEWEST_TO_COMPARE:
+        return np.zeros_like(compared)
+    changes = changes - np.sort(changes[:, compared], axis=1)[:, compared.sum() // 2, None]
+    level = np.sort(np.abs(changes), axis=0)[len(changes) // 2]
+    loudness = level / max(np.sort(level[compared])[compared.sum() // 2], FLAT_UV)
+    suspects = np.flatnonzero(loudness > LOUD)
+    noisy = loudness > VERY_LOUD
+    if len(suspects):
+        unit = changes / (np.linalg.norm(changes, axis=0) + 1e-9)
+        correlation = unit[:, suspects].T @ unit
+        correlation[np.arange(len(suspects)), suspects] = 0
+        noisy[suspects] |= correlation[:, compared].max(axis=1) < LEAST_CORRELATION
+    return noisy

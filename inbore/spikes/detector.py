@@ -1,0 +1,181 @@
+"""Finds the moments that stand out of the background, and decides which are spikes."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from inbore.spikes import locking
+from inbore.spikes.background import STRIDE, Background, Model
+from inbore.spikes.features import AFTER, BEFORE, CORE, Candidate, Source, Transient
+from inbore.spikes.focal import BRAIN_RADIUS_MM
+from inbore.spikes.frames import RATE_HZ, Frames, Ring, frames_in
+from inbore.spikes.score import spike_score, template_score, threshold
+from inbore.spikes.templates import LENGTH, PEAK, Template, highpass, likeness
+from inbore.spikes.wavelets import REACH, WAVELETS, project, transform
+from inbore.stream.types import Array
+
+_APART = frames_in(0.085)  # closer peaks are one discharge
+_TRUSTED_AROUND = frames_in(0.3)
+_EXCESS_ENERGY = 25.0  # over the background's, to be looked at: five standard deviations in one direction
+_TEMPLATE_SNR = 3.5
+_SURE = 0.7  # a spike that scores this does not count as background for the next
+
+
+class Spike(NamedTuple):
+    transient: Transient
+    candidate: Candidate
+    score: float
+    template: int | None
+
+    @property
+    def cut(self) -> slice:
+        """The rows of its window and course that an average holds."""
+        start = self.transient.shape.peak - PEAK
+        return slice(start, start + LENGTH)
+
+
+class Detector:
+    """Takes frames, a second's worth at most, and returns each spike `AFTER` frames after its peak."""
+
+    def __init__(self, background: Background, templates: Sequence[Template], sensitivity: float) -> None:
+        channels = background.channels
+        self._background = background
+        self._templates = [(template.map_uv, template.waveform) for template in templates]
+        self._threshold = threshold(sensitivity)
+        self._highpass = highpass()
+        self._data = Ring(locking.MEMORY + 2 * RATE_HZ, (channels,))
+        self._ages_s = Ring(locking.MEMORY + 2 * RATE_HZ, (2,))
+        self._usable = Ring(3 * RATE_HZ, dtype=bool)
+        self._trusted = Ring(2 * RATE_HZ, dtype=bool)
+        # These two run REACH frames behind the others.
+        self._interest = Ring(3 * RATE_HZ, (len(WAVELETS),))
+        self._coefficients: list[Array] = []
+        self._marked: deque[tuple[int, float]] = deque(maxlen=16)
+        self.searched = 0
+        """How many frames could have held a mark."""
+
+    @property
+    def decided(self) -> int:
+        """Every spike before this frame has been returned."""
+        return self._data.stop - AFTER - STRIDE
+
+    def push(self, frames: Frames) -> list[Spike]:
+        start, model = self._data.stop, self._background.model
+        self._data.extend(self._highpass(frames.data))
+        self._ages_s.extend(frames.ages_s)
+        self._trusted.extend(frames.trusted)
+        coefficients = transform(self._data.between(start - 2 * REACH, self._data.stop), WAVELETS)
+        self._coefficients.append(coefficients[:, ::STRIDE])
+        if model is None:
+            self._usable.extend(np.zeros_like(frames.trusted))
+            self._interest.extend(np.zeros((len(frames.data), len(WAVELETS))))
+            return []
+        usable = frames.usable(model.montage.channels)
+        self._usable.extend(usable)
+        self.searched += int(usable.sum())
+        self._interest.extend(_interest(project(coefficients, model.patterns), project(coefficients, model.matched)))
+        first = start - AFTER - _APART
+        interest = self._interest.between(first + REACH, self._data.stop - AFTER + _APART + REACH)
+        found = (self._examine(first + int(row), int(width), model) for row, width in _peaks(interest))
+        return [spike for spike in found if spike]
+
+    def teach(self, good: Array) -> None:
+        """Hand the last second to the background."""
+        values, self._coefficients = np.concatenate(self._coefficients, axis=1), []
+        stop = self._data.stop
+        untrusted = np.cumsum(~self._trusted.between(stop - RATE_HZ - 2 * REACH, stop))
+        self._background.learn(values[:, (untrusted[2 * REACH :] == untrusted[: -2 * REACH])[::STRIDE]], good)
+
+    def _examine(self, frame: int, width: int, model: Model) -> Spike | None:
+        if not self._usable.between(frame - _TRUSTED_AROUND, frame + _TRUSTED_AROUND).all():
+            return None
+        window = self._data.between(frame - BEFORE, frame + AFTER + 1).take(model.montage.channels, axis=1)
+        candidate = Candidate(window, self._calm(frame), frame, width, model.montage, model.noise[width])
+        readings = [self._read(candidate, index) for index in range(len(self._templates))]
+        matches = [spike for spike in readings if spike]
+        spike = max(matches, key=lambda match: match.transient.snr) if matches else self._read(candidate, None)
+        if spike is None or (self._marked and spike.transient.frame - self._marked[-1][0] < _APART // 2):
+            return None
+        self._marked.append((spike.transient.frame, spike.score))
+        return spike
+
+    def _calm(self, frame: int) -> Array:
+        calm = np.ones(BEFORE + AFTER + 1, bool)
+        for marked, score in self._marked:
+            at = marked - frame + BEFORE
+            if score >= _SURE and at + 3 * CORE > 0:
+                calm[max(at - CORE, 0) : min(at + 3 * CORE, BEFORE)] = False  # its slow wave too
+        return calm
+
+    def _read(self, candidate: Candidate, template: int | None) -> Spike | None:
+        """The candidate as a spike like this template, or of any kind; None if it scores too low."""
+        if template is None:
+            source = candidate.free_source()
+        else:
+            source = candidate.known_source(self._templates[template][0][candidate.montage.channels])
+        transient = candidate.measure(source)
+        if transient is None or self._score(candidate, transient, template) < self._threshold:
+            return None
+        transient = self._discounted(candidate, source, transient)
+        score = self._score(candidate, transient, template)
+        return Spike(transient, candidate, score, template) if score >= self._threshold else None
+
+    def _score(self, candidate: Candidate, transient: Transient, template: int | None) -> float:
+        montage = candidate.montage
+        if template is not None:
+            map_uv, waveform = self._templates[template]
+            similar = likeness(transient.course[Spike(transient, candidate, 0, None).cut], waveform)
+            return template_score(transient, similar, transient.size_uv / (np.nanmax(np.abs(map_uv)) + 1e-6))
+        dipole = candidate.dipole
+        eccentricity = float(np.linalg.norm(dipole.position_mm)) / BRAIN_RADIUS_MM if dipole else None
+        largest = montage.channels[np.abs(candidate.values).argmax()]
+        return spike_score(transient, eccentricity, bool(montage.cap.near_eyes[largest]))
+
+    def _discounted(self, candidate: Candidate, source: Source, transient: Transient) -> Transient:
+        start, stop = max(candidate.frame - locking.MEMORY, 0), candidate.frame + AFTER
+        ages_s = self._ages_s.between(start, stop)
+        if np.isnan(ages_s).all():
+            return transient
+        weights = np.zeros(self._background.channels, np.float32)
+        weights[candidate.montage.channels] = source.spatial_filter
+        coefficients = np.convolve(self._data.between(start, stop) @ weights, WAVELETS[candidate.width], "same")
+        return locking.discount(transient, coefficients, ages_s, candidate.frame - start)
+
+
+@numba.njit(cache=True, nogil=True)
+def _interest(smooth: Array, matched: Array) -> Array:
+    """(frames, widths): over 1 where any brain source, or a template, stands out enough to be looked at."""
+    out = np.zeros(smooth.shape[:2], np.float32)
+    for i in range(len(out)):
+        for width in range(out.shape[1]):
+            energy = 0.0
+            for value in smooth[i, width]:
+                energy += value * value - 1
+            best = energy / _EXCESS_ENERGY
+            for value in matched[i, width]:
+                best = max(best, value * abs(value) / _TEMPLATE_SNR**2)
+            out[i, width] = best
+    return out
+
+
+@numba.njit(cache=True, nogil=True)
+def _peaks(interest: Array) -> Array:
+    """Rows of (frame, width) where interest is over 1 and highest within `_APART` frames."""
+    peaks, count = np.empty((len(interest), 2), np.intp), 0
+    for i in range(_APART, len(interest) - _APART):
+        width = 0
+        for other in range(interest.shape[1]):
+            width = other if interest[i, other] > interest[i, width] else width
+        highest = interest[i, width] > 1
+        for near in range(i - _APART, i + _APART + 1):
+            if not highest:
+                break
+            for value in interest[near]:
+                highest &= value < interest[i, width] or (value == interest[i, width] and near >= i)
+        if highest:
+            peaks[count, 0], peaks[count, 1] = i, width
+            count += 1
+    return peaks[:count]

@@ -1,0 +1,204 @@
+"""The single dipole that best explains a scalp map, in any head."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from inbore.head.kernel import eccentricity_at, lead_at
+from inbore.head.model import Head
+from inbore.stream.types import Array
+
+FEWEST_ELECTRODES = 12  # a dipole has six parameters; with fewer electrodes than this, nearly any map fits one
+_AVERAGE_REFERENCE = np.empty((0, 0))
+
+
+class Dipole(NamedTuple):
+    position_mm: Array
+    moment: Array
+    """In nA·m, for a map in µV."""
+    rre: float
+    """Relative residual energy: the share of the map, whitened if the fit was, that the dipole leaves unexplained."""
+
+
+class Sources:
+    """A head, with its lead field on the coarse grid from which fits start."""
+
+    def __init__(self, head: Head) -> None:
+        self.kernel = head.kernel()
+        self.centre_mm = np.array(head.brain.centre_mm, float)
+        offsets = _shells()
+        surface = np.linalg.norm(offsets, axis=1) / head.eccentricity(self.centre_mm + offsets)
+        self.grid_mm = np.ascontiguousarray(self.centre_mm + offsets * surface[:, None])
+        self.field = head.lead_field(self.grid_mm).reshape(len(head.electrodes), -1).T.astype(np.float32)
+        """(3 * points, electrodes)."""
+
+
+class DipoleFit:
+    """Scans the grid, then moves the best point freely. Maps hold the head's electrodes number `rows`.
+
+    `whitener` (any, rows) weights the fit by the noise, and must remove the reference. Without one, maps are fitted in
+    the average reference.
+    """
+
+    def __init__(self, sources: Sources, rows: Array, whitener: Array | None = None) -> None:
+        self._sources = sources
+        self._rows = np.ascontiguousarray(rows, np.intp)
+        self._whitener = _AVERAGE_REFERENCE if whitener is None else np.ascontiguousarray(whitener, float)
+        field = sources.field.take(rows, axis=1)
+        field = field - field.mean(axis=1, keepdims=True) if whitener is None else field @ whitener.T.astype(np.float32)
+        self.bases = _orthonormal(np.ascontiguousarray(field))
+        """Three orthonormal rows for each grid point, which span the maps that a dipole there can make."""
+
+    def fit(self, values: Array, give_up_rre: float = np.inf) -> Dipole:
+        """A map that the grid fits worse than `give_up_rre` is left at its best grid point."""
+        sources = self._sources
+        model = (sources.kernel, sources.centre_mm, self._rows, self._whitener)
+        found = _fit(np.ascontiguousarray(values, float), sources.grid_mm, self.bases, model, give_up_rre)
+        return Dipole(found[:3], found[3:6], float(found[6]))
+
+    def potentials(self, dipole: Dipole) -> Array:
+        """The dipole's map, against no particular reference."""
+        field = np.empty((self._sources.field.shape[1], 3))
+        lead_at(self._sources.kernel, *dipole.position_mm, field)
+        return field[self._rows] @ dipole.moment
+
+
+def _shells() -> Array:
+    """Points in the unit ball, denser towards its surface, where maps change fastest."""
+    shells = []
+    for radius, count in ((0.22, 8), (0.5, 40), (0.71, 100), (0.875, 180)):
+        height = 1 - (2 * np.arange(count) + 1) / count
+        turn = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+        across = np.sqrt(1 - height**2)
+        shells.append(radius * np.stack([across * np.cos(turn), across * np.sin(turn), height], axis=1))
+    points = np.concatenate(shells)
+    return points[points[:, 2] > -0.65]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _dot(a: Array, b: Array) -> float:
+    total = a[0] * b[0]
+    for i in range(1, len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _orthonormal(field: Array) -> Array:
+    """Gram-Schmidt on each point's three rows."""
+    out = field.copy()
+    for row in range(len(out)):
+        for earlier in range(row - row % 3, row):
+            overlap = _dot(out[row], out[earlier])
+            for c in range(out.shape[1]):
+                out[row, c] -= overlap * out[earlier, c]
+        scale = 1 / np.sqrt(_dot(out[row], out[row]) + 1e-30)
+        for c in range(out.shape[1]):
+            out[row, c] *= scale
+    return out
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _weigh(values: Array, whitener: Array, out: Array) -> None:
+    if len(whitener):
+        for row in range(len(out)):
+            out[row] = _dot(whitener[row], values)
+    else:
+        mean = values.sum() / len(values)
+        for row in range(len(out)):
+            out[row] = values[row] - mean
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _regress(rows: Array, target: Array, weights: Array, residual: Array) -> float:
+    """Least squares on three rows. Fills `weights` and `residual`, and returns the residual's energy."""
+    a, b, c = rows[0], rows[1], rows[2]
+    aa, ab, ac, bb, bc, cc = _dot(a, a), _dot(a, b), _dot(a, c), _dot(b, b), _dot(b, c), _dot(c, c)
+    ridge = 1e-10 * (aa + bb + cc) + 1e-60
+    aa, bb, cc = aa + ridge, bb + ridge, cc + ridge
+    ta, tb, tc = _dot(a, target), _dot(b, target), _dot(c, target)
+    b_on_a, c_on_a = ab / aa, ac / aa
+    bb, bc, tb = bb - b_on_a * ab, bc - b_on_a * ac, tb - b_on_a * ta
+    weights[2] = (tc - c_on_a * ta - bc / bb * tb) / (cc - c_on_a * ac - bc / bb * bc)
+    weights[1] = (tb - bc * weights[2]) / bb
+    weights[0] = (ta - ab * weights[1] - ac * weights[2]) / aa
+    for i in range(len(target)):
+        residual[i] = target[i] - weights[0] * a[i] - weights[1] * b[i] - weights[2] * c[i]
+    return _dot(residual, residual)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _misfit(point: Array, target: Array, model: tuple, moment: Array, residual: Array) -> float:
+    kernel, _, rows, whitener, field, column, weighed = model
+    lead_at(kernel, point[0], point[1], point[2], field)
+    for axis in range(3):
+        for c in range(len(rows)):
+            column[c] = field[rows[c], axis]
+        _weigh(column, whitener, weighed[axis])
+    return _regress(weighed, target, moment, residual)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _best_point(bases: Array, target: Array) -> int:
+    single = target.astype(np.float32)
+    best, most = 0, -1.0
+    for point in range(len(bases) // 3):
+        explained = 0.0
+        for row in range(3 * point, 3 * point + 3):
+            explained += _dot(bases[row], single) ** 2
+        if explained > most:
+            best, most = point, explained
+    return best
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _descend(point: Array, target: Array, model: tuple, moment: Array, residual: Array, cost: float) -> float:
+    """Gauss-Newton steps on the position, halved until they help; the dipole stays within the brain."""
+    kernel, centre = model[0], model[1]
+    slopes, trial, step = np.empty((3, len(target))), np.empty(3), np.empty(3)
+    spare, trial_moment = np.empty(len(target)), np.empty(3)
+    for _ in range(30):
+        for axis in range(3):
+            for other in range(3):
+                trial[other] = point[other] + 0.01 * (other == axis)
+            _misfit(trial, target, model, trial_moment, spare)
+            for i in range(len(target)):
+                slopes[axis, i] = (residual[i] - spare[i]) / 0.01
+        _regress(slopes, residual, step, spare)
+        full_mm = np.sqrt(_dot(step, step)) + 1e-30
+        length_mm, before = min(full_mm, 15.0), cost
+        while length_mm > 0.03 and cost == before:
+            for axis in range(3):
+                trial[axis] = point[axis] + step[axis] * length_mm / full_mm
+            beyond = max(1.0, eccentricity_at(kernel, trial[0], trial[1], trial[2]))
+            for axis in range(3):
+                trial[axis] = centre[axis] + (trial[axis] - centre[axis]) / beyond
+            if _misfit(trial, target, model, trial_moment, spare) < cost:
+                for axis in range(3):
+                    point[axis] = trial[axis]
+                cost = _misfit(point, target, model, moment, residual)
+            length_mm /= 2
+        if cost > 0.9999 * before:
+            break
+    return cost
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _fit(values: Array, grid: Array, bases: Array, head: tuple, give_up_rre: float) -> Array:
+    """Position, moment and relative residual energy."""
+    kernel, centre, rows, whitener = head
+    size = bases.shape[1]
+    target, residual, found = np.empty(size), np.empty(size), np.empty(7)
+    _weigh(values, whitener, target)
+    energy = _dot(target, target) + 1e-300
+    field = np.empty((len(kernel.directions), 3))
+    model = (kernel, centre, rows, whitener, field, np.empty(len(rows)), np.empty((3, size)))
+    point, moment, best = found[:3], found[3:6], _best_point(bases, target)
+    for axis in range(3):
+        point[axis] = grid[best, axis]
+    cost = _misfit(point, target, model, moment, residual)
+    if cost < give_up_rre * energy:
+        cost = _descend(point, target, model, moment, residual, cost)
+    found[6] = cost / energy
+    return found

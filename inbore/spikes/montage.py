@@ -1,0 +1,85 @@
+"""The EEG channels, their head models, and those of them that are in use at one time."""
+
+import numpy as np
+
+from inbore.head import load_head
+from inbore.head.electrodes import locate
+from inbore.head.model import Head, SphereHead
+from inbore.settings import Settings
+from inbore.spikes.dipole import FEWEST_ELECTRODES, Dipole, DipoleFit, Sources
+from inbore.stream.types import Array, Layout
+
+FEWEST_FOR_AVERAGE = 6  # with fewer channels, an average reference would smear a spike over all of them
+
+
+class Cap:
+    """Every EEG channel. Detection always uses the paper's sphere; `head` is where spikes are reported to lie."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self.columns = layout.indices("eeg")
+        self.labels = [layout.labels[column] for column in self.columns]
+        self.electrodes = locate(layout, settings.electrodes)
+        self.warnings = list(self.electrodes.warnings)
+        _, front, up = self.electrodes.directions.T
+        self.near_eyes = np.isin(self.columns, self.electrodes.columns[(front > 0.75) & (up < 0.45)])
+        self.sphere: _Placement | None = None
+        self.head: _Placement | None = None
+        if len(self.electrodes) >= FEWEST_ELECTRODES and settings.spikes != "off":
+            self.sphere = self.head = _Placement(SphereHead(self.electrodes), self.columns)
+            if settings.head != "sphere":
+                head = load_head(settings.head, self.electrodes)
+                self.head = _Placement(head, self.columns)
+                self.warnings += head.warnings
+
+
+class _Placement:
+    """A head, and which of its electrodes each channel is; -1 for none."""
+
+    def __init__(self, head: Head, columns: Array) -> None:
+        self.name = head.name
+        self.sources = Sources(head)
+        self.rows = np.full(len(columns), -1)
+        self.rows[np.searchsorted(columns, head.electrodes.columns)] = np.arange(len(head.electrodes))
+
+
+class Montage:
+    """The good channels of a cap, those with positions first."""
+
+    def __init__(self, cap: Cap, good: Array) -> None:
+        self.cap = cap
+        self.good = good
+        placed = good & (cap.sphere.rows >= 0 if cap.sphere else False)
+        self.placed = np.flatnonzero(placed & (placed.sum() >= FEWEST_ELECTRODES))
+        self.channels = np.concatenate([self.placed, np.setdiff1d(np.flatnonzero(good), self.placed)])
+        self.averaged = len(self.channels) >= FEWEST_FOR_AVERAGE
+        self.fit = self.sphere_fit(None)
+        """For the channels `placed`, in the average reference."""
+
+    def referenced(self, values: Array) -> Array:
+        """The last axis holds `channels`."""
+        return values - values.mean(axis=-1, keepdims=True) if self.averaged else values
+
+    def sphere_fit(self, whitener: Array | None) -> DipoleFit | None:
+        """For the channels `placed`. `whitener` is lower triangular, for all of `channels`."""
+        count = len(self.placed)
+        if not count or self.cap.sphere is None:
+            return None
+        rows = self.cap.sphere.rows[self.placed]
+        return DipoleFit(self.cap.sphere.sources, rows, None if whitener is None else whitener[:count, :count])
+
+    def head_dipole(self, values: Array, whitener: Array) -> Dipole | None:
+        """The dipole of a map of `channels`, in the head that the user chose."""
+        head, count = self.cap.head, len(self.placed)
+        present = np.flatnonzero(head.rows[self.placed] >= 0) if head else ()
+        if head is None or len(present) < FEWEST_ELECTRODES:
+            return None
+        whitener = without(whitener[:count, :count], np.setdiff1d(np.arange(count), present))[:, present]
+        return DipoleFit(head.sources, head.rows[self.placed[present]], whitener).fit(values[present])
+
+
+def without(whitener: Array, channels: Array) -> Array:
+    """A whitener that is blind to these channels, and the best there is for the others."""
+    if not len(channels):
+        return whitener
+    basis = np.linalg.qr(whitener[:, channels])[0]
+    return whitener - basis @ (basis.T @ whitener)

@@ -1,0 +1,68 @@
+"""From a transient's measures to its score.
+
+The evidence is its size against the background. Each way in which it could be something else is a factor from 0 to 1,
+which ramps between a value typical of that impostor and one that nearly all spikes reach.
+"""
+
+from math import prod, sqrt
+
+from inbore.spikes.features import Transient
+
+SPIKE_EVIDENCE = 7.5  # scores 0.5, for a spike of unknown form
+TEMPLATE_EVIDENCE = 5.2  # the same where map and waveform are known, which leaves noise fewer ways to look right
+_MOST_RATIO = 3.0  # however large a transient, size does not outweigh a factor under 1/3
+
+
+def threshold(sensitivity: float) -> float:
+    """From 0.8 to 0.2: twice to half the evidence that the default, 0.5, asks for."""
+    return 0.8 - 0.6 * sensitivity
+
+
+def spike_score(transient: Transient, eccentricity: float | None, near_eyes: bool) -> float:
+    """`eccentricity` is that of its dipole; None without positions. `near_eyes`: it is largest on the forehead."""
+    ratio = min(_evidence(transient) / SPIKE_EVIDENCE, _MOST_RATIO)
+    return _score(ratio * prod(doubts(transient, eccentricity, near_eyes).values()))
+
+
+def template_score(transient: Transient, likeness: float, relative_size: float) -> float:
+    """`likeness` is the correlation of its waveform with the template's, and `relative_size` the ratio of sizes."""
+    factors = (
+        _ramp(likeness, 0.45, 0.7),
+        _ramp(transient.misfit, 0.5, 0.25),
+        _ramp(relative_size, 0.08, 0.18),
+        _ramp(transient.contrast, 3.0, 4.5),
+        _ramp(transient.shape.jump, 0.85, 0.6),
+    )
+    return _score(min(_evidence(transient) / TEMPLATE_EVIDENCE, _MOST_RATIO) * prod(factors))
+
+
+def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) -> dict[str, float]:
+    shape = transient.shape
+    # Spikes are negative at the scalp. A positive one must be large, and without positions it could be a blink.
+    positive = 0.0 if near_eyes else 0.25 if eccentricity is None else 0.45
+    return {
+        "too small to see": _ramp(transient.visibility, 2.0, 4.5) * _ramp(transient.size_uv, 12, 35),
+        "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * _ramp(transient.lead, 1.0, 2.2, 0.6),
+        "too slow": _ramp(shape.width_ms, *((85, 62) if near_eyes else (120, 85))),
+        "a step": _ramp(shape.rise, 0.3, 0.6) * _ramp(shape.fall, 0.45, 0.8),
+        "muscle": _ramp(shape.width_ms, 13, 21) * _ramp(transient.smoothness, 12, 40),
+        "electrode pop": min(
+            _ramp(shape.jump, 0.7, 0.45),
+            _ramp(transient.spread, 2.0, 4.5),
+            _ramp(transient.spread / transient.snr, 0.08, 0.2),
+        ),
+        "not from the brain": _ramp(transient.misfit, 0.55, 0.25) * _ramp(eccentricity or 0, 1.0, 0.95, 0.8),
+        "positive": _ramp(transient.negativity, 0.45, 0.9, positive),
+    }
+
+
+def _evidence(transient: Transient) -> float:
+    return sqrt(max(transient.snr * transient.contrast, 0))
+
+
+def _score(ratio: float) -> float:
+    return ratio**2 / (1 + ratio**2)
+
+
+def _ramp(value: float, worst: float, best: float, floor: float = 0.0) -> float:
+    return floor + (1 - floor) * min(max((value - worst) / (best - worst), 0.0), 1.0)

@@ -1,0 +1,95 @@
+"""A patient's known spikes, with which to find smaller ones of the same kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inbore.spikes.frames import RATE_HZ, frames_in, resample
+from inbore.spikes.montage import FEWEST_FOR_AVERAGE
+from inbore.spikes.wavelets import REACH, WAVELETS, transform
+from inbore.stream.dsp import Sos, butterworth
+from inbore.stream.types import Array
+
+PEAK = frames_in(0.2)
+LENGTH = PEAK + frames_in(0.3)
+"""Averages run from 0.2 s before the peak to 0.3 s after."""
+EPOCH_S = (1.5, 0.6)
+"""The EEG needed before and after a mark, to let the filter settle and to look for the peak."""
+_SEARCH = frames_in(0.1)  # a reader's mark is seldom on the peak
+_SAME_MAP = 0.75
+_COMPARED = slice(PEAK - frames_in(0.1), PEAK + frames_in(0.2))
+
+
+@dataclass(frozen=True)
+class Template:
+    """The average of one type of spike."""
+
+    average: Array
+    """(LENGTH, EEG channels of the recording to be searched) in µV; NaN for a channel that the source lacked."""
+    spikes: int
+
+    @property
+    def map_uv(self) -> Array:
+        return WAVELETS[1] @ self.average[PEAK - REACH : PEAK + REACH + 1]
+
+    @property
+    def waveform(self) -> Array:
+        return np.nan_to_num(self.average) @ np.nan_to_num(self.map_uv)
+
+
+def highpass() -> Sos:
+    """Takes off drift, as a clinical reader's time constant of 0.3 s does."""
+    return Sos(butterworth(1, RATE_HZ, 0.5))
+
+
+def likeness(first: Array, second: Array) -> float:
+    """The correlation of two waveforms of `LENGTH`, from the spike's foot into its slow wave, less their slopes."""
+    a, b = (_detrended(wave[_COMPARED]) for wave in (first, second))
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-30))
+
+
+def _detrended(wave: Array) -> Array:
+    ramp = np.linspace(-1, 1, len(wave))
+    return wave - wave.mean() - ramp * (wave @ ramp) / (ramp @ ramp)
+
+
+def build_templates(epochs: Sequence[Array], rate_hz: float, types: Sequence[int | None]) -> list[Template]:
+    """Templates, largest first, from (samples, channels) pieces that span `EPOCH_S` round each mark.
+
+    Marks with a number in `types` are grouped by it, and those with None by their maps. A lone mark counts only where
+    there are few, since it may be a slip.
+    """
+    spikes = [_aligned(epoch, rate_hz) for epoch in epochs]
+    groups: dict[int | str, list[Array]] = {}
+    for index in np.argsort([-np.linalg.norm(_map(spike)) for spike in spikes]):
+        spike, key = spikes[index], types[index]
+        groups.setdefault(_nearest(spike, groups) or f"map {index}" if key is None else key, []).append(spike)
+    ordered = sorted(groups.values(), key=len, reverse=True)
+    kept = [group for group in ordered if len(group) > 1 or len(ordered[0]) < 5]
+    return [Template(np.mean(group, axis=0), len(group)) for group in kept]
+
+
+def _map(spike: Array) -> Array:
+    return Template(spike, 1).map_uv
+
+
+def _nearest(spike: Array, groups: dict[int | str, list[Array]]) -> int | str | None:
+    own = _map(spike)
+    maps = {key: _map(np.mean(group, axis=0)) for key, group in groups.items()}
+    cosines = {key: own @ other / (np.linalg.norm(own) * np.linalg.norm(other) + 1e-30) for key, other in maps.items()}
+    best = max(cosines, key=cosines.__getitem__, default=None)
+    return best if best is not None and cosines[best] > _SAME_MAP else None
+
+
+def _aligned(epoch: Array, rate_hz: float) -> Array:
+    """The piece round the sharpest moment near the mark."""
+    data = highpass()(resample(epoch, rate_hz))
+    if data.shape[1] >= FEWEST_FOR_AVERAGE:
+        data -= data.mean(axis=1, keepdims=True)
+    mark = frames_in(EPOCH_S[0])
+    coefficients = transform(data, WAVELETS)[:2].sum(axis=0)
+    usual = np.median(np.abs(coefficients), axis=0)
+    near = coefficients[mark - REACH - _SEARCH : mark - REACH + _SEARCH + 1] / (usual + np.median(usual) + 1e-3)
+    peak = mark - _SEARCH + int((near**2).sum(axis=1).argmax())
+    return data[peak - PEAK : peak - PEAK + LENGTH]
