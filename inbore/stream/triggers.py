@@ -11,7 +11,7 @@ UNCHANGED = -1
 class TriggerDecoder:
     """A marker, the code as a decimal, wherever the channel takes a new value other than its resting one.
 
-    The resting value is the first seen, since inputs that are pulled up do not rest at 0; 0 never counts.
+    Inputs that are pulled up do not rest at 0, so the resting value is the first seen, until a 0 is.
     """
 
     def __init__(self) -> None:
@@ -28,5 +28,7 @@ class TriggerDecoder:
             self._resting = self._last = float(codes[0])
         changed = codes != np.concatenate(([self._last], codes[:-1]))
         self._last = float(codes[-1])
-        rows = np.flatnonzero(changed & (codes != self._resting) & (codes != 0) & (codes != UNCHANGED))
+        resting = np.where(np.logical_or.accumulate(codes == 0), 0.0, self._resting)
+        self._resting = float(resting[-1])
+        rows = np.flatnonzero(changed & (codes != resting) & (codes != 0) & (codes != UNCHANGED))
         return [Marker(start + int(known[row]), str(int(codes[row]))) for row in rows]

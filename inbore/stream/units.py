@@ -16,6 +16,8 @@ NO_UNIT = "n/a"
 SMALLEST_EEG_UV = 0.1
 LARGEST_EEG_UV = 100_000.0
 _TYPICAL_EEG_UV = 30.0
+VOLTS_RANGE = (1e-7, 2e-3)
+"""Supposed µV that vary by this much are volts: as millivolts they would be quieter than any scalp."""
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "mu": 1.0, "micro": 1.0, "mikro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(rf"({'|'.join(_PREFIXES)})(v|volts?)")

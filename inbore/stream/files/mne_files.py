@@ -1,8 +1,6 @@
 """Recordings as MNE holds them: FIF and EEGLAB files, and `Raw` objects in both directions."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
@@ -10,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inbore.errors import InputError
 from inbore.stream.channels import Declared
+from inbore.stream.files.pieces import library_errors
 from inbore.stream.files.recording import Recording, Stored
 from inbore.stream.types import Array, Channel, Event, Marker
 from inbore.stream.units import MICROVOLTS, NO_UNIT
@@ -21,20 +19,9 @@ if TYPE_CHECKING:
 
 _FIFF_UNIT_V = 107
 _UV_PER_V = 1e6
+_REMEDY = "Give a continuous recording that was copied whole."
 _GAPS = ("BAD_ACQ_SKIP", "BAD_gap")
 _MNE_TYPES = {"eeg": "eeg", "ecg": "ecg", "trigger": "stim"}
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # on file names and montages, which do not concern the samples
-            yield
-    except (InputError, PermissionError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file fails anywhere within MNE, with any kind of error
-        raise InputError(f"Cannot read {path}: {error}. Give a continuous recording that was copied whole.") from None
 
 
 def read(path: Path) -> Stored:
@@ -42,7 +29,7 @@ def read(path: Path) -> Stored:
 
     if path.suffix.lower() == ".fdt":
         path = path.with_suffix(".set")
-    with _reading(path):
+    with library_errors(path, _REMEDY):
         reader = mne.io.read_raw_eeglab if path.suffix.lower() == ".set" else mne.io.read_raw_fif
         raw = reader(path, verbose="error")
         if path.suffix.lower() == ".set" and Path(raw.filenames[0]).suffix.lower() == ".set":
@@ -50,7 +37,7 @@ def read(path: Path) -> Stored:
         stored = from_raw(raw)
 
     def read_piece(start: int, stop: int) -> Array:
-        with _reading(path):
+        with library_errors(path, _REMEDY):
             return stored.read(start, stop)
 
     read_piece(max(stored.samples - 1, 0), stored.samples)  # a file cut short fails now, not midway

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,19 @@ def read_values(path: Path, offset: int, kind: np.dtype, count: int) -> Array:
     if len(values) < count:
         raise InputError(f"{path} became shorter while it was read. Wait until it is copied, then try again.")
     return values
+
+
+@contextlib.contextmanager
+def library_errors(path: Path, remedy: str) -> Iterator[None]:
+    """Around a library's reader, in which a damaged file fails anywhere and with any kind of error."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on file names and montages, which do not concern the samples
+            yield
+    except (InputError, PermissionError, ImportError):
+        raise
+    except Exception as error:
+        raise InputError(f"Cannot read {path}: {str(error)[:300].rstrip('.')}. {remedy}") from None
 
 
 class AppendOnlyFile:

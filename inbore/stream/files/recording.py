@@ -1,7 +1,7 @@
 """One view of a recording, whatever its format."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,10 +11,11 @@ from inbore.errors import InputError
 from inbore.settings import Settings
 from inbore.stream import limits
 from inbore.stream.channels import Declared, describe
+from inbore.stream.dialects import MARKER_NUMBERS
 from inbore.stream.text import one_line
 from inbore.stream.triggers import TriggerDecoder
 from inbore.stream.types import Array, Chunk, Layout, Marker
-from inbore.stream.units import eeg_size_uv, scale_doubt
+from inbore.stream.units import VOLTS_RANGE, eeg_size_uv, scale_doubt
 
 _VALUES_PER_PIECE = 2**19
 _SCALE_PROBES = 7
@@ -33,6 +34,8 @@ class Stored:
     markers: Sequence[Marker] = ()
     notes: list[str] = field(default_factory=list)
     started: datetime | None = None
+    has_triggers: bool = False
+    """The markers already include those of any trigger channel."""
     settled: bool = False
     """Written by inbore: the units are right, and the markers include those of any trigger channel."""
 
@@ -66,10 +69,35 @@ class Recording:
 def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> Recording:
     """Bring a recording to µV, settle its channels and markers, and refuse it if its size belies its unit."""
     layout, gains, notes = describe(stored.channels, stored.rate_hz, settings)
+    notes = [*stored.notes, *notes]
+    signal = _scaled(stored, layout, gains)
+    size_uv = None if stored.settled else _size_uv(signal)
+    if size_uv and not settings.unit and VOLTS_RANGE[0] < size_uv < VOLTS_RANGE[1]:
+        notes.append(f"The EEG varies by only {size_uv:.2g}, so it is read as volts, not µV. If not so, give --unit.")
+        gains[layout.electrical] *= 1e6
+        layout = replace(
+            layout, channels=tuple(replace(c, rail_uv=c.rail_uv and c.rail_uv * 1e6) for c in layout.channels)
+        )
+        signal = _scaled(stored, layout, gains)
+    elif doubt := scale_doubt(size_uv):
+        if not settings.unit:
+            raise InputError(doubt)
+        notes.append(doubt)
+    markers = [Marker(m.sample, one_line(m.text)[: limits.MAX_MARKER_CHARACTERS]) for m in stored.markers]
+    inside = sorted((m for m in markers if 0 <= m.sample < stored.samples), key=lambda marker: marker.sample)
+    if outside := len(markers) - len(inside):
+        notes.append(f"Markers that lie outside the signal are left out: {outside}.")
+    if not (stored.settled or stored.has_triggers):
+        inside = _with_triggers(signal, inside, notes)
+    limits.check_marker_count(len(inside))
+    return replace(signal, markers=tuple(inside), notes=tuple(notes), started=stored.started, path=path)
+
+
+def _scaled(stored: Stored, layout: Layout, gains: Array) -> Recording:
     unscaled = bool((gains == 1).all())
 
     def read(start: int, stop: int) -> Array:
-        start, stop = max(start, 0), min(stop, stored.samples)
+        start, stop = int(max(start, 0)), int(min(stop, stored.samples))
         if stop <= start:
             return np.empty((0, len(gains)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):  # a damaged value becomes infinite, and is marked later
@@ -78,33 +106,21 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
                 return np.require(values, np.float32, ("C", "W"))
             return np.multiply(values, gains, dtype=np.float32, order="C")
 
-    signal = Recording(layout, stored.samples, read)
-    notes = [*stored.notes, *notes]
-    markers = [Marker(m.sample, one_line(m.text)[: limits.MAX_MARKER_CHARACTERS]) for m in stored.markers]
-    inside = sorted((m for m in markers if 0 <= m.sample < stored.samples), key=lambda marker: marker.sample)
-    if outside := len(markers) - len(inside):
-        notes.append(f"{outside} markers lie outside the signal and are left out.")
-    if not stored.settled:
-        notes += _check_scale(signal, settings)
-        inside = _with_triggers(signal, inside, notes)
-    limits.check_marker_count(len(inside))
-    return Recording(layout, stored.samples, read, tuple(inside), tuple(notes), stored.started, path)
+    return Recording(layout, stored.samples, read)
 
 
-def _check_scale(signal: Recording, settings: Settings) -> list[str]:
+def _size_uv(signal: Recording) -> float | None:
     eeg, length = signal.layout.indices("eeg"), signal.layout.samples(0.5)
     starts = np.linspace(0, max(signal.samples - length, 0), _SCALE_PROBES).astype(int)
     sizes = sorted(filter(None, (eeg_size_uv(signal.read(start, start + length)[:, eeg]) for start in starts)))
     # The second quietest stretch: the scanner may be on for most, and the amplifier not yet for one.
-    doubt = scale_doubt(sizes[min(1, len(sizes) - 1)] if sizes else None)
-    if doubt and not settings.unit:
-        raise InputError(doubt)
-    return [doubt] if doubt else []
+    return sizes[min(1, len(sizes) - 1)] if sizes else None
 
 
 def _with_triggers(signal: Recording, markers: list[Marker], notes: list[str]) -> list[Marker]:
     """Add the codes of the trigger channels, except where a marker already stands for them."""
-    decoders = {column: TriggerDecoder() for column in signal.layout.indices("trigger")}
+    columns = (i for i in signal.layout.indices("trigger") if signal.layout.labels[i] != MARKER_NUMBERS)
+    decoders = {column: TriggerDecoder() for column in columns}
     found: dict[int, list[Marker]] = {column: [] for column in decoders}
     start = 0
     for chunk in signal.chunks() if decoders else ():
