@@ -66,6 +66,11 @@ class Block:
             return filled[0]
         return cls(filled[0].start, *(np.concatenate([getattr(b, name) for b in filled]) for name in _PER_SAMPLE))
 
+    def extended(self, block: Self) -> Self:
+        """This block and the one after it, in new arrays that a stage may write into."""
+        columns = (np.concatenate((getattr(self, name), getattr(block, name))) for name in _PER_SAMPLE)
+        return type(self)(self.start, *columns)
+
     def __len__(self) -> int:
         return len(self.flags)
 

@@ -1,0 +1,61 @@
+"""Where the frames of a repeating sequence lie, and the loop that keeps them there as the clocks drift."""
+
+import math
+
+import numpy as np
+
+from inbore.filters.gradient.frames import Frame
+from inbore.stream.types import Array
+
+PHASE_GAIN = 0.15  # share of each slice's timing error that is corrected at once
+PERIOD_GAIN = PHASE_GAIN**2 / 6
+OFFSET_GAIN = 0.1
+SHORTEST_PAUSE = 0.5  # samples; a shorter pause stays in the frame of the slice before it
+
+
+class Cycle:
+    """The frames that repeat: a volume with its pauses, or, where slices are evenly spaced, one or more slices.
+
+    Frames are numbered from the first slot of the cycle that begins at `anchor`. Times are in samples.
+    """
+
+    def __init__(self, anchor: float, period: float, onsets: Array, slice_length: float, paused: bool) -> None:
+        """`onsets` are those of the cycle's slices, from its start. `paused`: the first follows a pause."""
+        self.period, self.slice_length, self.paused, self.slices = period, slice_length, paused, len(onsets)
+        self._anchor, self._anchor_cycle = anchor, 0
+        offsets, is_slice = [], []
+        for onset, following in zip(onsets, [*onsets[1:], period], strict=True):
+            pause = following - onset - slice_length
+            pieces = math.ceil(pause / slice_length) if pause > SHORTEST_PAUSE else 0
+            offsets += [onset, *(onset + slice_length + pause * i / pieces for i in range(pieces))]
+            is_slice += [True] + [False] * pieces
+        self._fractions = np.array([*offsets, period]) / period
+        self.is_slice = is_slice
+        self.slots = len(offsets)
+
+    def frame(self, number: int) -> Frame:
+        cycle, slot = divmod(number, self.slots)
+        first, last = self._fractions[slot : slot + 2].tolist()
+        onset = self._anchor + (cycle - self._anchor_cycle + first) * self.period
+        return Frame(float(onset), (last - first) * self.period, slot, self.is_slice[slot])
+
+    def first_after(self, sample: float) -> int:
+        """The number of the first frame that begins at or after this sample."""
+        cycle, fraction = divmod((sample - self._anchor) / self.period, 1)
+        return (int(cycle) + self._anchor_cycle) * self.slots + int(np.searchsorted(self._fractions, fraction))
+
+    def restart(self, anchor: float) -> None:
+        self._anchor, self._anchor_cycle = anchor, 0
+
+    def shift(self, samples: float) -> None:
+        self._anchor += samples
+
+    def correct(self, number: int, late: float) -> None:
+        """The slice `number` came `late` samples after its prediction."""
+        cycle, slot = divmod(number, self.slots)
+        change = PERIOD_GAIN * late * min(self.slices, 8)
+        self._anchor += (cycle - self._anchor_cycle) * self.period + PHASE_GAIN * late - change * self._fractions[slot]
+        self._anchor_cycle = cycle
+        self.period += change
+        if slot:
+            self._fractions[slot] += OFFSET_GAIN * late / self.period

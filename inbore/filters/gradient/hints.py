@@ -1,0 +1,59 @@
+"""What markers say about volumes. They never affect the cleaning."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from inbore.stream.types import Array, Marker
+
+NEVER_VOLUMES = re.compile(r"sync\s*(on|off|status)|new segment|^bad", re.IGNORECASE)
+LEAST_MARKERS = 4
+AGREEMENT = 0.7
+USUAL_DELAY_S = 0.005  # a marker may come some ms before its slice's first gradient, or up to 20 ms after it
+LONGEST_TR_S = 12.0
+
+
+class Hint(NamedTuple):
+    slices: int
+    """Between markers; 1 for slice markers."""
+    first: int
+    """The index of the first marked slice."""
+
+
+def plain(text: str) -> str:
+    """`mk17=R128`, `Response/R128` and `r 128` are the same marker."""
+    return re.sub(r"^mk\d+=|^.*/|\s+", "", text.strip().lower())
+
+
+def regular_markers(markers: Iterable[Marker], onsets: Array, rate_hz: float, wanted: str | None) -> Hint | None:
+    """The kind of marker that keeps step with these consecutive slices: the most frequent one, slice markers aside."""
+    groups = defaultdict(list)
+    for marker in markers:
+        if plain(marker.text) == plain(wanted) if wanted else not NEVER_VOLUMES.search(marker.text):
+            groups[plain(marker.text)].append(marker.sample - USUAL_DELAY_S * rate_hz)
+    hints = [hint for samples in groups.values() if (hint := _hint(np.sort(samples), onsets, rate_hz))]
+    return min(hints, key=lambda hint: (hint.slices == 1, hint), default=None)
+
+
+def _hint(samples: Array, onsets: Array, rate_hz: float) -> Hint | None:
+    if len(onsets) < 2:
+        return None
+    length = float(np.median(np.diff(onsets)))
+    samples = samples[(samples > onsets[0] - length / 2) & (samples < onsets[-1] + length / 2)]
+    if len(samples) < LEAST_MARKERS:
+        return None
+    places = np.interp(samples, onsets, np.arange(len(onsets)))
+    delay = np.angle(np.exp(2j * np.pi * places).sum()) / (2 * np.pi)
+    marked = np.unique(np.rint(places - delay).astype(int))
+    if len(marked) < LEAST_MARKERS:
+        return None
+    steps, counts = np.unique(np.diff(marked), return_counts=True)
+    slices = int(steps[counts.argmax()])
+    phase = np.bincount(marked % slices).argmax()
+    fitting = marked[marked % slices == phase]
+    if len(fitting) < max(AGREEMENT * len(marked), LEAST_MARKERS) or slices * length > LONGEST_TR_S * rate_hz:
+        return None
+    return Hint(slices, int(fitting[0])) if (np.diff(fitting) == slices).mean() >= 0.5 else None

@@ -1,0 +1,70 @@
+"""One frame's round trip: predict its samples, then compare them with what came."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inbore.filters.gradient.frames import Frame
+from inbore.filters.gradient.history import History
+from inbore.filters.gradient.lock import UNEXPLAINED
+from inbore.filters.gradient.residue import band_power, unexplained_share
+from inbore.filters.gradient.template import Prediction, Template
+from inbore.stream.types import Array
+
+BASELINE_MEMORY_S = 0.3
+
+
+class Outcome(NamedTuple):
+    late: float
+    moved: bool
+    unexplained: float
+    band_power: float
+
+
+class Learner:
+    def __init__(self, template: Template, rate_hz: float) -> None:
+        self._template, self._framer, self._rate_hz = template, template.framer, rate_hz
+        self._predicted: Prediction | None = None
+        self._samples = np.empty((0, 0), np.float32)
+        self._baseline: Array | None = None
+
+    @property
+    def frame(self) -> Frame | None:
+        return self._predicted.frame if self._predicted else None
+
+    def predict(self, frame: Frame, origin: int) -> Array:
+        """The frame's windowed artifact, from `origin` on."""
+        self._predicted = predicted = self._template.predict(frame, origin)
+        self._samples = self._framer.synthesise(predicted.total, predicted.rotation)
+        return self._samples
+
+    def learn(self, raw: History, bad: History, stop: int) -> Outcome | None:
+        """Learn from the predicted frame's samples before `stop`. None if too many of them are missing."""
+        predicted, framer = self._predicted, self._framer
+        assert predicted is not None
+        frame, origin = predicted.frame, predicted.origin
+        stop = min(stop, origin + framer.size)
+        samples, missing = raw.read(origin, stop), bad.read(origin, stop)
+        window, expected = framer.window(frame, origin)[: stop - origin], self._samples[: stop - origin]
+        blind = None
+        if missing.any():
+            if missing.all(1).any():
+                self._baseline = None
+                return None
+            blind = missing.mean(0) > 0.5
+        if self._baseline is None:
+            self._baseline = (window @ samples - expected.sum(0)) / max(window.sum(), np.float32(1e-3))
+        windowed = samples - self._baseline
+        windowed *= window[:, None]
+        if blind is not None:
+            np.copyto(windowed, expected, where=missing)
+        spectrum = framer.analyse(windowed, predicted.rotation)
+        residual = spectrum - predicted.total
+        # What is left of the frame's mean is the EEG's slow drift, which must not enter the template.
+        gain = math.sqrt(framer.size) / max(BASELINE_MEMORY_S * self._rate_hz, frame.length)
+        self._baseline += gain * residual[0].real
+        unexplained = unexplained_share(residual, predicted.total) if frame.is_slice else 0.0
+        power = band_power(framer, residual, frame.length)
+        lesson = self._template.learn(predicted, residual, unexplained < UNEXPLAINED, blind)
+        return Outcome(lesson.late, lesson.moved, unexplained, power)

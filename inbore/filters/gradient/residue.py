@@ -1,0 +1,66 @@
+"""How much of the artifact is left."""
+
+import math
+
+import numba
+import numpy as np
+
+from inbore.filters.gradient.frames import Frame, Framer
+from inbore.stream.types import Array
+
+BAND_HZ = (20.0, 70.0)  # where the artifact outweighs the EEG most, within what is read
+LEAST_QUIET_FRAMES = 6
+
+
+def band_power(framer: Framer, spectrum: Array, length: float) -> float:
+    """The median channel's power in the band, weighted by frequency squared to flatten the EEG."""
+    return _median_power(spectrum, framer.hertz, *BAND_HZ) * framer.size / length
+
+
+def quiet_power(framer: Framer, data: Array, length: float) -> float | None:
+    """`band_power` of signal recorded with the scanner off; None if there is too little of it."""
+    powers = []
+    frame = Frame(framer.fade + 1, length, 0, True)
+    window = framer.window(frame, 0)
+    for first in range(0, len(data) - framer.size, math.ceil(length)):
+        samples = data[first : first + framer.size]
+        windowed = (samples - window @ samples / window.sum()) * window[:, None]
+        powers.append(band_power(framer, framer.analyse(windowed, framer.rotation(frame, 0)), length))
+    return float(np.median(powers)) or None if len(powers) >= LEAST_QUIET_FRAMES else None
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def unexplained_share(residual: Array, artifact: Array) -> float:
+    """In the median channel, the residual's power over the artifact's, weighted by frequency squared."""
+    left, whole = np.zeros(residual.shape[1], np.float32), np.full(residual.shape[1], 1e-12, np.float32)
+    for k in range(residual.shape[0]):
+        weight = np.float32(k * k)
+        for c in range(residual.shape[1]):
+            left[c] += weight * (residual[k, c].real ** 2 + residual[k, c].imag ** 2)
+            whole[c] += weight * (artifact[k, c].real ** 2 + artifact[k, c].imag ** 2)
+    for c in range(len(left)):
+        left[c] /= whole[c]
+    return _median(left)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _median_power(spectrum: Array, hertz: Array, low_hz: float, high_hz: float) -> float:
+    power = np.zeros(spectrum.shape[1], np.float32)
+    for k in range(spectrum.shape[0]):
+        if low_hz <= hertz[k] < high_hz:
+            for c in range(spectrum.shape[1]):
+                power[c] += hertz[k] ** 2 * hertz[1] * (spectrum[k, c].real ** 2 + spectrum[k, c].imag ** 2)
+    return _median(power)
+
+
+@numba.njit(cache=True, nogil=True)
+def _median(values: Array) -> float:
+    """By counting: `np.median` takes seconds to compile."""
+    best = np.inf
+    for value in values:
+        below = 0
+        for other in values:
+            below += other <= value
+        if 2 * below > len(values):
+            best = min(best, value)
+    return best

@@ -1,0 +1,110 @@
+"""From rough slice onsets to a cycle that is right to a thousandth of a sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from inbore.filters.gradient.cycle import Cycle
+from inbore.filters.gradient.frames import Frame, Framer
+from inbore.filters.gradient.search import Pattern
+from inbore.filters.gradient.template import TIMING_FROM_HZ, fit_waveform, take_delay
+from inbore.stream.types import Array
+
+COMPONENTS = 5
+PLAIN_ROUNDS = 2  # without aliases, which could otherwise absorb a wrong drift
+MOST_ROUNDS = 7
+SETTLED_S = 2e-7
+PERIODIC_SHARE = 0.2  # of the residual's power that must repeat with the volume for slots to be worth having
+SHORTEST_PAUSE_S = 30e-6
+
+
+def fit_timing(cut: Callable[[int, int], Array], rate_hz: float, pattern: Pattern) -> tuple[Cycle, int]:
+    """The cycle, and the number of the frame of the first slice. `cut(origin, size)` gives raw samples."""
+    onsets, slices, first_slot = pattern
+    length = float(np.median(np.diff(onsets)))
+    aligner = _Aligner(cut, rate_hz, onsets, length)
+    onsets, measured, residuals = aligner.align(onsets, slices, first_slot)
+    paused = slices > 1
+    if not paused and (slices := _residual_period(residuals)) > 1:
+        intervals = np.diff(_regular(measured, slices, 0)[: slices + 1])
+        extra = np.sort(intervals) - np.median(intervals)
+        paused = extra[-1] > max(SHORTEST_PAUSE_S * rate_hz, 3 * extra[-2])
+        first_slot = slices - 1 - int(intervals.argmax()) if paused else 0
+        onsets = aligner.align(measured, slices, first_slot)[0]
+    period = float(onsets[slices] - onsets[0])
+    lead = -first_slot % slices
+    following = np.concatenate((onsets[:slices], onsets[:slices] + period))[lead : lead + slices]
+    length = float(np.median(np.diff(following))) if slices > 1 else period
+    cycle = Cycle(float(following[0]), period, following - following[0], length, bool(paused))
+    return cycle, cycle.first_after(onsets[0] - 0.25)
+
+
+class _Aligner:
+    def __init__(self, cut: Callable[[int, int], Array], rate_hz: float, onsets: Array, length: float) -> None:
+        self._framer, self._length, self._rate_hz = Framer(rate_hz, length + 2), length, rate_hz
+        self._origins = [self._framer.origin(Frame(onset - 1, length, 0, True)) for onset in onsets]
+        steps = np.diff(cut(self._origins[-1], self._framer.size), axis=0)
+        gains = 1 / np.maximum(spread := steps.std(0), np.median(spread) + 1e-6)
+        directions = np.linalg.eigh((steps * gains).T @ (steps * gains))[1][:, ::-1][:, :COMPONENTS]
+        projection = (directions * gains[:, None] * np.median(spread)).astype(np.float32)
+        self._cuts = np.array([cut(origin, self._framer.size) @ projection for origin in self._origins])
+
+    def align(self, onsets: Array, slices: int, first_slot: int) -> tuple[Array, Array, Array]:
+        """The regular onsets, each slice's own measured onset, and the whitened residual spectra."""
+        framer = self._framer
+        first_bin = framer.band(min(TIMING_FROM_HZ, self._rate_hz / 8), self._rate_hz).start
+        onsets = _regular(onsets, slices, first_slot)
+        for attempt in range(MOST_ROUNDS):
+            frames = [Frame(onset, self._length, 0, True) for onset in onsets]
+            spectra = np.array([self._spectrum(*each) for each in zip(frames, self._origins, self._cuts, strict=True)])
+            aliases = 1 if attempt < PLAIN_ROUNDS else len(framer.orders)
+            phases = [framer.phases(f, origin)[:aliases] for f, origin in zip(frames, self._origins, strict=True)]
+            _, noise, fitted = fit_waveform(framer, spectra, phases)
+            residuals, precision = spectra - fitted[:, 0], 1 / noise
+            whitened = (residuals * np.sqrt(precision))[:, first_bin : framer.band(0, 500).stop]
+            late = [
+                take_delay(r, slope, precision, first_bin) for r, slope in zip(residuals, fitted[:, 1], strict=True)
+            ]
+            measured = onsets + np.clip(late, -0.5, 0.5)
+            before, onsets = onsets, _regular(measured, slices, first_slot)
+            if attempt >= PLAIN_ROUNDS and np.std(onsets - before) < SETTLED_S * self._rate_hz:
+                break
+        return onsets, measured, whitened
+
+    def _spectrum(self, frame: Frame, origin: int, samples: Array) -> Array:
+        window = self._framer.window(frame, origin)
+        windowed = (samples - window @ samples / window.sum()) * window[:, None]
+        return self._framer.analyse(windowed, self._framer.rotation(frame, origin))
+
+
+def _regular(onsets: Array, slices: int, first_slot: int) -> Array:
+    """The nearest onsets that repeat exactly: even steps within a cycle, plus what each slot consistently adds."""
+    cycles, slots = np.divmod(np.arange(len(onsets)) + first_slot, slices)
+    design = np.column_stack((np.ones(len(onsets)), cycles, slots))
+    relative, weights = onsets - onsets[0], np.ones(len(onsets))
+    for _ in range(3):
+        fitted = design @ np.linalg.lstsq(design * weights[:, None], relative * weights, rcond=None)[0]
+        errors = relative - fitted
+        weights = 1 / np.maximum(np.abs(errors) / (4 * np.median(np.abs(errors)) + 1e-9), 1)
+    if slices > 1:
+        counts = np.bincount(slots)
+        means = (np.bincount(slots, errors) / counts)[slots]
+        within = ((errors - means) ** 2).sum() / max(len(onsets) - slices, 1)
+        fitted += means * max(1 - 3 * within / counts.mean() / (np.mean(means**2) + 1e-30), 0)
+    return onsets[0] + fitted
+
+
+def _residual_period(residuals: Array) -> int:
+    """After how many slices what the shared waveform leaves repeats; 1 if it does not."""
+    count = len(residuals)
+    rows = residuals.reshape(count, -1)
+    gram = (rows @ rows.conj().T).real
+    sums = np.array([np.trace(gram, lag) for lag in range(count)])
+    shares = {
+        period: sums[period::period].sum() / np.arange(count - period, 0, -period).sum() / (sums[0] / count + 1e-30)
+        for period in range(2, (count + 1) // 2)
+    }
+    best = max(shares.values(), default=0)
+    if best < PERIODIC_SHARE or sums[1] / (sums[0] + 1e-30) > 0.9 * best:
+        return 1
+    return min(period for period, share in shares.items() if share > 0.8 * best)

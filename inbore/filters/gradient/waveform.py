@@ -1,0 +1,140 @@
+"""A repeating waveform, learnt from frames sampled at any sub-sample phase.
+
+Frequency f + k * rate folds onto f, turned by k times the frame's sub-sample phase. So each bin of a frame's
+spectrum is a sum of a few unknowns with known phases, and least squares over many frames separates them. This is
+jitter binning in the limit of infinitely many bins that share their strength. Each unknown has a prior variance,
+estimated from all channels together, that shrinks it to zero unless it stands out of the EEG.
+"""
+
+import numba
+import numpy as np
+
+from inbore.stream.types import Array
+
+PRUNED = 1e-7  # prior variances, in units of one frame's noise
+UNCONSTRAINED = 1e10
+
+
+class Waveform:
+    def __init__(self, bins: int, aliases: int, channels: int, evidence: float) -> None:
+        """An unknown is kept only where its power is `evidence` times that which noise alone would give it."""
+        self._evidence = evidence
+        self._information = np.zeros((bins, aliases, aliases), complex)
+        self._covariance = np.zeros((bins, aliases, aliases), complex)
+        self._sums = np.zeros((bins, aliases, channels), complex)
+        self._priors = np.full((bins, aliases), PRUNED)
+        self._priors[:, 0] = UNCONSTRAINED
+
+    def add(self, spectrum: Array, phases: Array, weights: Array, keep: Array) -> None:
+        """Learn from one frame. `weights` and `keep`, the share of the past that stays, are per bin."""
+        _add(self._information, self._sums, spectrum, phases, weights, keep)
+
+    def solve(self, precision: Array | None = None) -> None:
+        """Make what was added count. Given the noise's precision, (bins, channels), revise the priors too."""
+        _invert(self._information, self._priors, self._covariance)
+        if precision is not None:
+            _revise(self._covariance, self._sums, precision, self._priors, self._evidence)
+
+    def predict(self, phases: Array, orders: Array, cycles: Array, value: Array, slope: Array) -> None:
+        """Add a frame's spectrum to `value`, and its change for each sample of delay to `slope`."""
+        _predict(self._covariance, self._sums, self._priors, phases, orders, cycles, value, slope)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _add(information: Array, sums: Array, spectrum: Array, phases: Array, weights: Array, keep: Array) -> None:
+    bins, aliases, channels = sums.shape
+    for k in range(bins):
+        stay = keep[k]
+        for m in range(aliases):
+            turn = weights[k] * phases[m].conjugate()
+            for n in range(aliases):
+                information[k, m, n] = stay * information[k, m, n] + turn * phases[n]
+            for c in range(channels):
+                sums[k, m, c] = stay * sums[k, m, c] + turn * spectrum[k, c]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _invert(information: Array, priors: Array, covariance: Array) -> None:
+    """Gauss-Jordan in place; the matrices are positive definite, so no pivoting."""
+    bins, aliases = priors.shape
+    for k in range(bins):
+        a = covariance[k]
+        for m in range(aliases):
+            for n in range(aliases):
+                a[m, n] = information[k, m, n]
+            a[m, m] = a[m, m].real * (1 + 1e-9) + 1 / priors[k, m]
+        for m in range(aliases):
+            scale = 1 / a[m, m].real
+            a[m, m] = 1
+            for n in range(aliases):
+                a[m, n] *= scale
+            for row in range(aliases):
+                if row != m:
+                    factor = a[row, m]
+                    a[row, m] = 0
+                    for n in range(aliases):
+                        a[row, n] -= factor * a[m, n]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _revise(covariance: Array, sums: Array, precision: Array, priors: Array, evidence: float) -> None:
+    """Set each prior in turn to the power its unknown would have without it, less that estimate's noise."""
+    bins, aliases, channels = sums.shape
+    scatter = np.empty((aliases, aliases), np.complex128)
+    row = np.empty(aliases, np.complex128)
+    for k in range(bins):
+        for m in range(aliases):
+            for n in range(m + 1):
+                total = 0j
+                for c in range(channels):
+                    total += precision[k, c] * sums[k, m, c] * sums[k, n, c].conjugate()
+                scatter[m, n] = total / channels
+                scatter[n, m] = total.conjugate() / channels
+        a = covariance[k]
+        for m in range(aliases):
+            variance = a[m, m].real
+            known = 1 / variance - 1 / priors[k, m]
+            if known * variance < 1e-11:
+                continue
+            power = 0.0
+            for i in range(aliases):
+                row[i] = a[m, i]
+            for i in range(aliases):
+                for j in range(aliases):
+                    power += (row[i] * scatter[i, j] * row[j].conjugate()).real
+            prior = power / (known * variance) ** 2 - evidence / known
+            prior = min(max(prior, PRUNED), UNCONSTRAINED)
+            shrink = (1 - 1 / (known + 1 / prior) / variance) / variance
+            priors[k, m] = prior
+            for i in range(aliases):
+                for j in range(aliases):
+                    a[i, j] -= shrink * row[i].conjugate() * row[j]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _predict(
+    covariance: Array, sums: Array, priors: Array, phases: Array, orders: Array, cycles: Array, value: Array,
+    slope: Array,
+) -> None:  # fmt: skip
+    bins, aliases, channels = sums.shape
+    level, change = np.empty(channels, np.complex128), np.empty(channels, np.complex128)
+    for k in range(bins):
+        largest = 0.0
+        for m in range(aliases):
+            largest = max(largest, priors[k, m])
+        if largest <= PRUNED:
+            continue
+        for c in range(channels):
+            level[c], change[c] = 0, 0
+        for n in range(aliases):
+            weight, slope_weight = 0j, 0j
+            for m in range(aliases):
+                term = phases[m] * covariance[k, m, n]
+                weight += term
+                slope_weight += term * (-2j * np.pi * (cycles[k] + orders[m]))
+            for c in range(channels):
+                level[c] += weight * sums[k, n, c]
+                change[c] += slope_weight * sums[k, n, c]
+        for c in range(channels):
+            value[k, c] += level[c]
+            slope[k, c] += change[c]

@@ -1,0 +1,40 @@
+"""From per-sample flags to `BAD_` events."""
+
+import numpy as np
+
+from inbore.stream.block import BAD_KINDS, Block
+from inbore.stream.types import Event
+
+JOIN_S = {"BAD_warmup": 0.5, "BAD_gap": 0.0, "BAD_clipped": 0.5, "BAD_movement": 0.5}
+LEAD_S = {"BAD_movement": 0.2}  # a movement is recognised only once it is under way
+
+
+class BadSpans:
+    """Gives each stretch's event when it has ended. Stretches of one kind with little between them are one."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._open: dict[str, list[int]] = {}
+
+    def add(self, block: Block) -> list[Event]:
+        events = []
+        present = int(np.bitwise_or.reduce(block.flags))
+        for kind, bits in BAD_KINDS.items():
+            join = JOIN_S[kind] * self._rate_hz
+            if present & bits:
+                edges = np.flatnonzero(np.diff(block.flags & bits > 0, prepend=False, append=False)) + block.start
+                for start, stop in edges.reshape(-1, 2).tolist():
+                    if kind in self._open and start - self._open[kind][1] > join:
+                        events.append(self._close(kind))
+                    self._open.setdefault(kind, [start, stop])[1] = stop
+            if kind in self._open and block.stop - self._open[kind][1] > join:
+                events.append(self._close(kind))
+        return events
+
+    def finish(self) -> list[Event]:
+        return [self._close(kind) for kind in list(self._open)]
+
+    def _close(self, kind: str) -> Event:
+        start, stop = self._open.pop(kind)
+        onset_s = max(start / self._rate_hz - LEAD_S.get(kind, 0), 0)
+        return Event(kind, onset_s, stop / self._rate_hz - onset_s)
