@@ -1,6 +1,6 @@
 """Runs of spikes.
 
-Each spike is marked at once, when nobody knows whether more will follow. So the end of a run is told by a further event,
+Each spike is marked at once, when nobody knows whether more will follow. So a run's end is told by a further event,
 of kind `burst`, which `fold_bursts` turns into the duration of the run's first spike.
 """
 

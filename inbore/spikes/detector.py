@@ -9,11 +9,12 @@ import numpy as np
 
 from inbore.spikes import locking
 from inbore.spikes.background import STRIDE, Background, Model
+from inbore.spikes.clusters import SpikeTypes
 from inbore.spikes.features import AFTER, BEFORE, CORE, Candidate, Source, Transient
 from inbore.spikes.focal import BRAIN_RADIUS_MM
 from inbore.spikes.frames import RATE_HZ, Frames, Ring, frames_in
 from inbore.spikes.score import spike_score, template_score, threshold
-from inbore.spikes.templates import LENGTH, PEAK, Template, highpass, likeness
+from inbore.spikes.templates import Template, highpass, likeness
 from inbore.spikes.wavelets import REACH, WAVELETS, project, transform
 from inbore.stream.types import Array
 
@@ -21,26 +22,29 @@ _APART = frames_in(0.085)  # closer peaks are one discharge
 _TRUSTED_AROUND = frames_in(0.3)
 _EXCESS_ENERGY = 25.0  # over the background's, to be looked at: five standard deviations in one direction
 _TEMPLATE_SNR = 3.5
-_SURE = 0.7  # a spike that scores this does not count as background for the next
+_CLEAR = 0.5  # on its own merits, whatever the sensitivity
+_SURE = 0.6  # a spike that scores this does not count as background for the next
 
 
 class Spike(NamedTuple):
-    transient: Transient
     candidate: Candidate
+    transient: Transient
+    score: float
+    cluster: int
+
+
+class _Reading(NamedTuple):
+    transient: Transient
     score: float
     template: int | None
-
-    @property
-    def cut(self) -> slice:
-        """The rows of its window and course that an average holds."""
-        start = self.transient.shape.peak - PEAK
-        return slice(start, start + LENGTH)
 
 
 class Detector:
     """Takes frames, a second's worth at most, and returns each spike `AFTER` frames after its peak."""
 
-    def __init__(self, background: Background, templates: Sequence[Template], sensitivity: float) -> None:
+    def __init__(
+        self, labels: list[str], background: Background, templates: Sequence[Template], sensitivity: float
+    ) -> None:
         channels = background.channels
         self._background = background
         self._templates = [(template.map_uv, template.waveform) for template in templates]
@@ -54,6 +58,7 @@ class Detector:
         self._interest = Ring(3 * RATE_HZ, (len(WAVELETS),))
         self._coefficients: list[Array] = []
         self._marked: deque[tuple[int, float]] = deque(maxlen=16)
+        self.types = SpikeTypes(labels)
         self.searched = 0
         """How many frames could have held a mark."""
 
@@ -94,13 +99,15 @@ class Detector:
             return None
         window = self._data.between(frame - BEFORE, frame + AFTER + 1).take(model.montage.channels, axis=1)
         candidate = Candidate(window, self._calm(frame), frame, width, model.montage, model.noise[width])
-        readings = [self._read(candidate, index) for index in range(len(self._templates))]
-        matches = [spike for spike in readings if spike]
-        spike = max(matches, key=lambda match: match.transient.snr) if matches else self._read(candidate, None)
-        if spike is None or (self._marked and spike.transient.frame - self._marked[-1][0] < _APART // 2):
+        readings = (self._read(candidate, index) for index in range(len(self._templates)))
+        best = max(filter(None, readings), key=lambda match: match.transient.snr, default=None)
+        best = best or self._read(candidate, None)
+        if best is None:
             return None
-        self._marked.append((spike.transient.frame, spike.score))
-        return spike
+        transient, score, template = best
+        clear = _free_score(candidate, transient, familiar=False) >= _CLEAR
+        self._marked.append((transient.frame, score))
+        return Spike(candidate, transient, score, self.types.add(candidate, transient, template, clear))
 
     def _calm(self, frame: int) -> Array:
         calm = np.ones(BEFORE + AFTER + 1, bool)
@@ -110,7 +117,7 @@ class Detector:
                 calm[max(at - CORE, 0) : min(at + 3 * CORE, BEFORE)] = False  # its slow wave too
         return calm
 
-    def _read(self, candidate: Candidate, template: int | None) -> Spike | None:
+    def _read(self, candidate: Candidate, template: int | None) -> _Reading | None:
         """The candidate as a spike like this template, or of any kind; None if it scores too low."""
         if template is None:
             source = candidate.free_source()
@@ -121,18 +128,17 @@ class Detector:
             return None
         transient = self._discounted(candidate, source, transient)
         score = self._score(candidate, transient, template)
-        return Spike(transient, candidate, score, template) if score >= self._threshold else None
+        return _Reading(transient, score, template) if score >= self._threshold else None
 
     def _score(self, candidate: Candidate, transient: Transient, template: int | None) -> float:
-        montage = candidate.montage
         if template is not None:
             map_uv, waveform = self._templates[template]
-            similar = likeness(transient.course[Spike(transient, candidate, 0, None).cut], waveform)
-            return template_score(transient, similar, transient.size_uv / (np.nanmax(np.abs(map_uv)) + 1e-6))
-        dipole = candidate.dipole
-        eccentricity = float(np.linalg.norm(dipole.position_mm)) / BRAIN_RADIUS_MM if dipole else None
-        largest = montage.channels[np.abs(candidate.values).argmax()]
-        return spike_score(transient, eccentricity, bool(montage.cap.near_eyes[largest]))
+            relative_size = transient.size_uv / (np.nanmax(np.abs(map_uv)) + 1e-6)
+            return template_score(transient, likeness(transient.waveform, waveform), relative_size)
+        at_best = _free_score(candidate, transient, familiar=True)
+        if at_best >= self._threshold and self.types.familiar(candidate, transient):
+            return at_best
+        return _free_score(candidate, transient, familiar=False)
 
     def _discounted(self, candidate: Candidate, source: Source, transient: Transient) -> Transient:
         start, stop = max(candidate.frame - locking.MEMORY, 0), candidate.frame + AFTER
@@ -143,6 +149,13 @@ class Detector:
         weights[candidate.montage.channels] = source.spatial_filter
         coefficients = np.convolve(self._data.between(start, stop) @ weights, WAVELETS[candidate.width], "same")
         return locking.discount(transient, coefficients, ages_s, candidate.frame - start)
+
+
+def _free_score(candidate: Candidate, transient: Transient, familiar: bool) -> float:
+    montage, dipole = candidate.montage, candidate.dipole
+    eccentricity = float(np.linalg.norm(dipole.position_mm)) / BRAIN_RADIUS_MM if dipole else None
+    largest = montage.channels[np.abs(candidate.values).argmax()]
+    return spike_score(transient, eccentricity, bool(montage.cap.near_eyes[largest]), familiar)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -21,6 +21,11 @@ class Dipole(NamedTuple):
     """Relative residual energy: the share of the map, whitened if the fit was, that the dipole leaves unexplained."""
 
 
+def rounded(vector: Array) -> tuple[float, float, float]:
+    x, y, z = (round(float(value), 1) for value in vector)
+    return x, y, z
+
+
 class Sources:
     """A head, with its lead field on the coarse grid from which fits start."""
 

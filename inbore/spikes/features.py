@@ -10,6 +10,7 @@ from inbore.spikes.background import Noise
 from inbore.spikes.dipole import Dipole
 from inbore.spikes.frames import RATE_HZ, frames_in
 from inbore.spikes.montage import Montage
+from inbore.spikes.templates import LENGTH, PEAK
 from inbore.spikes.wavelets import REACH, WAVELETS
 from inbore.stream.types import Array
 
@@ -48,7 +49,10 @@ class Source(NamedTuple):
 @dataclass(frozen=True)
 class Transient:
     frame: int
-    course: Array
+    rows: slice
+    """The rows of the candidate's window that an average holds."""
+    waveform: Array
+    """Its source's time course over those rows."""
     snr: float
     contrast: float
     """Its size against what the same source does in the second around it."""
@@ -68,6 +72,8 @@ class Transient:
     """The map's negative extreme over its positive one."""
     smoothness: float
     """Its size against the activity above 45 Hz around it, in its largest channel."""
+    prominence: float
+    """Its size against all the activity around it, slow swings included, in that channel."""
 
 
 class Candidate:
@@ -111,13 +117,13 @@ class Candidate:
         if source.snr < LEAST_CONTRAST * around:
             return None
         values, shape = self.values, Shape(*_shape(course, self.width, source.snr))
-        # The negative pole, as a reader would name it, unless the positive one is far larger.
-        channel = int(values.argmin() if -values.min() > 0.6 * values.max() else values.argmax())
+        channel, rows = main_channel(values), slice(shape.peak - PEAK, shape.peak - PEAK + LENGTH)
         trace = self.montage.referenced(self.window)[:, channel]
         size_uv = float(abs(values[channel]))
         return Transient(
             frame=self.frame + shape.peak - BEFORE,
-            course=course,
+            rows=rows,
+            waveform=course[rows],
             snr=source.snr,
             contrast=source.snr / around,
             lead=source.snr / rival,
@@ -130,7 +136,20 @@ class Candidate:
             spread=_spread(self.white, self.noise.whitener),
             negativity=float(-values.min() / max(values.max(), 1e-3)) if self.montage.averaged else 1.0,
             smoothness=size_uv / _fast_activity(trace),
+            prominence=size_uv / float(trace[BEFORE - AFTER :].std() + 1e-6),
         )
+
+    def head_dipole(self, values: Array) -> Dipole | None:
+        """The dipole of a map of the montage's channels, in the head that the user chose."""
+        montage, noise = self.montage, self.noise
+        if montage.cap.head is montage.cap.sphere:
+            return noise.fit.fit(values[: len(montage.placed)]) if noise.fit else None
+        return montage.head_dipole(values, noise.whitener)
+
+
+def main_channel(values: Array) -> int:
+    """The negative pole, as a reader would name it, unless the positive one is far larger."""
+    return int(values.argmin() if -values.min() > 0.6 * values.max() else values.argmax())
 
 
 def _spread(white: Array, whitener: Array) -> float:

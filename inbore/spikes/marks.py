@@ -3,8 +3,8 @@
 from collections import deque
 
 from inbore.spikes.bursts import Bursts
-from inbore.spikes.clusters import SpikeTypes, head_dipole, triple
 from inbore.spikes.detector import Spike
+from inbore.spikes.dipole import rounded
 from inbore.spikes.focal import EPOCH, Detection
 from inbore.spikes.frames import RATE_HZ
 from inbore.spikes.region import Regions
@@ -16,7 +16,6 @@ class Marks:
         self._labels = labels
         self._waiting: deque[Detection] = deque()
         self._recent: deque[tuple[int, int]] = deque(maxlen=64)
-        self.types = SpikeTypes(labels)
         self.bursts = Bursts()
         self.regions = Regions()
         self.spike_count = 0
@@ -35,22 +34,21 @@ class Marks:
         return events
 
     def _spike(self, spike: Spike) -> Event:
-        transient, candidate = spike.transient, spike.candidate
-        cluster = self.types.add(spike)
+        candidate, transient, score, cluster = spike
         self.spike_count += 1
         self._recent.append((transient.frame, cluster))
         if candidate.dipole:
             self.regions.add_spike(cluster, candidate.dipole.position_mm)
-        dipole = head_dipole(candidate, candidate.values)
+        dipole = candidate.head_dipole(candidate.values)
         extra = {"snr": round(transient.snr, 1), "width_ms": round(transient.shape.width_ms, 1)}
         return Event(
             "spike",
             transient.frame / RATE_HZ,
             channel=self._labels[candidate.montage.channels[transient.channel]],
             amplitude_uv=round(transient.amplitude_uv, 1),
-            score=round(spike.score, 3),
+            score=round(score, 3),
             cluster=cluster,
-            position_mm=triple(dipole.position_mm) if dipole else None,
+            position_mm=rounded(dipole.position_mm) if dipole else None,
             extra=extra | ({"rre": round(dipole.rre, 4)} if dipole else {}),
         )
 
@@ -70,6 +68,6 @@ class Marks:
             amplitude_uv=round(float(detection.amplitude_uv), 1),
             score=round(detection.dominance, 3),
             cluster=cluster,
-            position_mm=triple(dipole.position_mm),
+            position_mm=rounded(dipole.position_mm),
             extra={"rre": round(dipole.rre, 4)},
         )

@@ -8,9 +8,11 @@ from math import prod, sqrt
 
 from inbore.spikes.features import Transient
 
-SPIKE_EVIDENCE = 7.5  # scores 0.5, for a spike of unknown form
-TEMPLATE_EVIDENCE = 5.2  # the same where map and waveform are known, which leaves noise fewer ways to look right
-_MOST_RATIO = 3.0  # however large a transient, size does not outweigh a factor under 1/3
+# The evidence that scores 0.5. The more that is known of a spike beforehand, the fewer ways noise has to look like it.
+NOVEL_EVIDENCE = 10.0
+FAMILIAR_EVIDENCE = 6.0  # for one like the clear spikes seen so far
+TEMPLATE_EVIDENCE = 5.2
+_MOST_EVIDENCE = 30.0  # however large a transient, size must not outweigh a grave doubt
 
 
 def threshold(sensitivity: float) -> float:
@@ -18,10 +20,10 @@ def threshold(sensitivity: float) -> float:
     return 0.8 - 0.6 * sensitivity
 
 
-def spike_score(transient: Transient, eccentricity: float | None, near_eyes: bool) -> float:
+def spike_score(transient: Transient, eccentricity: float | None, near_eyes: bool, familiar: bool) -> float:
     """`eccentricity` is that of its dipole; None without positions. `near_eyes`: it is largest on the forehead."""
-    ratio = min(_evidence(transient) / SPIKE_EVIDENCE, _MOST_RATIO)
-    return _score(ratio * prod(doubts(transient, eccentricity, near_eyes).values()))
+    evidence = min(_evidence(transient), _MOST_EVIDENCE) * prod(doubts(transient, eccentricity, near_eyes).values())
+    return _score(evidence / (FAMILIAR_EVIDENCE if familiar else NOVEL_EVIDENCE))
 
 
 def template_score(transient: Transient, likeness: float, relative_size: float) -> float:
@@ -33,7 +35,7 @@ def template_score(transient: Transient, likeness: float, relative_size: float) 
         _ramp(transient.contrast, 3.0, 4.5),
         _ramp(transient.shape.jump, 0.85, 0.6),
     )
-    return _score(min(_evidence(transient) / TEMPLATE_EVIDENCE, _MOST_RATIO) * prod(factors))
+    return _score(min(_evidence(transient), _MOST_EVIDENCE) * prod(factors) / TEMPLATE_EVIDENCE)
 
 
 def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) -> dict[str, float]:
@@ -44,6 +46,7 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
         "too small to see": _ramp(transient.visibility, 2.0, 4.5) * _ramp(transient.size_uv, 12, 35),
         "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * _ramp(transient.lead, 1.0, 2.2, 0.6),
         "too slow": _ramp(shape.width_ms, *((85, 62) if near_eyes else (120, 85))),
+        "movement": _ramp(transient.prominence, 0.4, 0.9),
         "a step": _ramp(shape.rise, 0.3, 0.6) * _ramp(shape.fall, 0.45, 0.8),
         "muscle": _ramp(shape.width_ms, 13, 21) * _ramp(transient.smoothness, 12, 40),
         "electrode pop": min(
@@ -51,7 +54,8 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
             _ramp(transient.spread, 2.0, 4.5),
             _ramp(transient.spread / transient.snr, 0.08, 0.2),
         ),
-        "not from the brain": _ramp(transient.misfit, 0.55, 0.25) * _ramp(eccentricity or 0, 1.0, 0.95, 0.8),
+        "not from the brain": _ramp(transient.misfit, 0.55, 0.25)
+        * (0.8 if eccentricity is None else _ramp(eccentricity, 1.0, 0.95, 0.85)),
         "positive": _ramp(transient.negativity, 0.45, 0.9, positive),
     }
 

@@ -40,7 +40,7 @@ class SpikeStage:
     def rewind(self) -> None:
         channels = len(self._cap.labels)
         self._resampler = Resampler(self._layout.rate_hz, self._cap.columns)
-        self._detector = Detector(self._background, self._templates, self._settings.sensitivity)
+        self._detector = Detector(self._cap.labels, self._background, self._templates, self._settings.sensitivity)
         self._focal = FocalRule(channels)
         self._marks = Marks(self._cap.labels)
         self._second: list[Frames] = []
@@ -50,7 +50,7 @@ class SpikeStage:
 
     def warm_up(self) -> None:
         """Load every compiled kernel, by finding a made-up spike with a stage of its own."""
-        labels = "Fp1 Fp2 F7 F8 F3 F4 T7 T8 C3 C4 P7 P8 P3 P4 O1 O2".split()
+        labels = [f"{row}{number}" for row in ("F", "FC", "CP", "P") for number in (3, 4, 5, 6)]
         stage = SpikeStage(Layout(tuple(map(Channel, labels)), RATE_HZ), Settings())
         data = np.random.default_rng(0).normal(0, 2, (6 * RATE_HZ, len(labels)))
         data[5 * RATE_HZ : 5 * RATE_HZ + 16, ::2] -= 100 * np.hanning(16)[:, None]
@@ -99,12 +99,12 @@ class SpikeStage:
     def status(self) -> dict[str, Any]:
         return {
             "bad_channels": [self._cap.labels[channel] for channel in np.flatnonzero(self._watch.lasting)],
-            "spike_types": self._marks.types.describe(self._searched_s),
+            "spike_types": self._detector.types.describe(self._searched_s),
         }
 
     def summary(self) -> dict[str, Any]:
         bad = [self._cap.labels[channel] for channel in np.flatnonzero(self._ever_bad)]
-        types = self._marks.types.describe(self._searched_s)
+        types = self._detector.types.describe(self._searched_s)
         spikes = {
             "enabled": self._enabled,
             "count": self._marks.spike_count,
