@@ -18,6 +18,7 @@ import numpy as np
 from inbore.errors import InputError
 from inbore.monitor.packets import Outbox, Piece
 from inbore.pipeline.processor import Output
+from inbore.settings import Settings
 from inbore.stream.types import Array, Event, Layout
 
 SEND_EVERY_S = 0.025
@@ -71,14 +72,14 @@ def _by_description(streams: Sequence[Stream], describe: Callable[[Stream], str]
 class MonitorLink:
     """Opens the monitor and feeds it. Only `close` ever waits, and no failure of the monitor raises here."""
 
-    def __init__(self, layout: Layout, title: str, electrodes: str | None = None) -> None:
+    def __init__(self, layout: Layout, title: str, electrodes: str | None = None, head: str = "sphere") -> None:
         self.closed_by_user = False
         self.died = False
         """The window has gone without the user closing it."""
         self._outbox = Outbox()
         self._marks: deque[Event] = deque()
         self._closing = threading.Event()
-        self._process, self._connection = _start("live", layout, title, electrodes)
+        self._process, self._connection = _start("live", layout, title, Settings(electrodes=electrodes, head=head))
         self._threads = [threading.Thread(target=job, daemon=True) for job in (self._send, self._receive)]
         for thread in self._threads:
             thread.start()

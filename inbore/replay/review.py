@@ -37,8 +37,8 @@ _REQUIRED = {
 
 
 @dataclass(frozen=True)
-class Spike:
-    """A spike as review left it. Its `key` stays the same when it is moved or retyped."""
+class Mark:
+    """An event as review left it. Its `key` stays the same when it is moved or retyped."""
 
     key: str
     event: Event
@@ -52,7 +52,7 @@ def apply_decisions(folder: Path | str, events: Iterable[Event]) -> list[Event]:
     return sorted([*review.other_events, *kept], key=lambda event: event.onset_s)
 
 
-def _annotated(spike: Spike) -> Event:
+def _annotated(spike: Mark) -> Event:
     if spike.verdict == "unreviewed":
         return spike.event
     return replace(spike.event, extra={**spike.event.extra, "review": spike.verdict})
@@ -72,13 +72,18 @@ class Review:
         self._replay()
 
     @property
-    def spikes(self) -> list[Spike]:
+    def spikes(self) -> list[Mark]:
         """Every spike in time order, rejected ones included."""
         return sorted(self._spikes.values(), key=lambda spike: spike.event.onset_s)
 
     @property
     def other_events(self) -> list[Event]:
         return self._others + self._marks
+
+    @property
+    def latest(self) -> Record | None:
+        """The last decision that still stands."""
+        return next(reversed(self._standing()), None)
 
     def accept(self, keys: Sequence[str]) -> None:
         self._save("accept", spikes=list(keys))
@@ -100,13 +105,9 @@ class Review:
         """Add a seizure or a note."""
         self._save("mark", onset_s=round(onset_s, 6), value=value)
 
-    def undo(self) -> Record | None:
-        """Withdraw the latest decision that still stands, and return it."""
-        standing = self._standing()
-        if not standing:
-            return None
-        self._save("undo", of=standing[-1]["id"])
-        return standing[-1]
+    def undo(self) -> None:
+        if latest := self.latest:
+            self._save("undo", of=latest["id"])
 
     def _save(self, action: str, **fields: Any) -> Record:
         saved = datetime.now(UTC).isoformat(timespec="seconds")
@@ -134,14 +135,14 @@ class Review:
             elif record["action"] == "add":
                 cluster, channel = record.get("cluster") or self._operator_type, record.get("channel")
                 event = Event("spike", record["onset_s"], value=OPERATOR, channel=channel, cluster=cluster)
-                self._spikes[record["id"]] = Spike(record["id"], event, "accepted")
+                self._spikes[record["id"]] = Mark(record["id"], event, "accepted")
             else:
                 known = [key for key in record["spikes"] if key in self._spikes]
                 self.unmatched += len(record["spikes"]) - len(known)
                 self._spikes |= {key: _decided(self._spikes[key], record) for key in known}
 
 
-def _decided(spike: Spike, record: Record) -> Spike:
+def _decided(spike: Mark, record: Record) -> Mark:
     match record["action"]:
         case "accept":
             return replace(spike, verdict="accepted")
@@ -152,8 +153,8 @@ def _decided(spike: Spike, record: Record) -> Spike:
     return replace(spike, event=replace(spike.event, onset_s=record["onset_s"]))
 
 
-def _keyed(events: list[Event], operator_type: int) -> dict[str, Spike]:
-    spikes: dict[str, Spike] = {}
+def _keyed(events: list[Event], operator_type: int) -> dict[str, Mark]:
+    spikes: dict[str, Mark] = {}
     seen: Counter[str] = Counter()
     for spike in merge_operator_spikes(events):
         seen[spike.key] += 1
@@ -161,14 +162,14 @@ def _keyed(events: list[Event], operator_type: int) -> dict[str, Spike]:
         event = spike.event
         if event.value == OPERATOR and event.cluster is None:
             event = replace(event, cluster=operator_type)
-        spikes[key] = Spike(key, event, spike.verdict)
+        spikes[key] = Mark(key, event, spike.verdict)
     return spikes
 
 
-def merge_operator_spikes(events: Iterable[Event]) -> list[Spike]:
+def merge_operator_spikes(events: Iterable[Event]) -> list[Mark]:
     """The spikes among `events` in time order, each once even where both detector and operator marked it."""
     spikes = sorted((event for event in events if event.kind == "spike"), key=lambda event: event.onset_s)
-    merged = [Spike(f"{event.onset_s:.4f}", event) for event in spikes if event.value != OPERATOR]
+    merged = [Mark(f"{event.onset_s:.4f}", event) for event in spikes if event.value != OPERATOR]
     for event in (event for event in spikes if event.value == OPERATOR):
         at = bisect_left(merged, event.onset_s, key=lambda spike: spike.event.onset_s)
         distances = {i: abs(merged[i].event.onset_s - event.onset_s) for i in (at - 1, at) if 0 <= i < len(merged)}
@@ -176,7 +177,7 @@ def merge_operator_spikes(events: Iterable[Event]) -> list[Spike]:
             nearest = min(distances, key=distances.__getitem__)
             merged[nearest] = replace(merged[nearest], verdict="accepted")
         else:
-            merged.insert(at, Spike(f"{event.onset_s:.4f}", event, "accepted"))
+            merged.insert(at, Mark(f"{event.onset_s:.4f}", event, "accepted"))
     return merged
 
 

@@ -1,0 +1,94 @@
+"""The last minutes of a live recording, in a fixed amount of memory."""
+
+from collections import deque
+from itertools import takewhile
+
+import numpy as np
+
+from inbore.filters.display import Decimator
+from inbore.monitor.packets import SIGNALS, Piece, Signal
+from inbore.monitor.source import BAD_NAMES, Span, display_rate_hz
+from inbore.stream.block import BAD_KINDS, SCANNING
+from inbore.stream.types import Array, Layout
+
+HISTORY_BYTES = 192 * 2**20
+MAX_HISTORY_S = 1200.0
+MAX_SPANS = 5000
+SKIPPED = "not displayed"
+RAW_LEAD_S = 1.0
+
+
+class _Ring:
+    def __init__(self, samples: int, channels: int) -> None:
+        self._data = np.empty((samples, channels), np.float32)
+        self.stop = 0
+
+    def write(self, start: int, data: Array) -> None:
+        size = len(self._data)
+        self._data[np.arange(max(self.stop, start - size), start) % size] = np.nan
+        self.stop = start + len(data)
+        self._data[np.arange(max(start, self.stop - size), self.stop) % size] = data[-size:]
+
+    def read(self, start: int, stop: int) -> Array:
+        data = self._data.take(np.arange(start, stop), axis=0, mode="wrap")
+        data[: max(self.stop - len(self._data) - start, 0)] = np.nan
+        data[max(self.stop - start, 0) :] = np.nan
+        return data
+
+
+class History:
+    """A `Source` that grows at one end and forgets at the other."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self._rate_hz = display_rate_hz(layout)
+        affordable = HISTORY_BYTES // (len(SIGNALS) * len(layout.channels) * np.float32().itemsize)
+        self._samples = min(affordable, round(MAX_HISTORY_S * self._rate_hz))
+        self._rings = {signal: _Ring(self._samples, len(layout.channels)) for signal in SIGNALS}
+        self._decimators = {signal: Decimator(layout.rate_hz) for signal in SIGNALS}
+        self._spans: dict[str, deque[Span]] = {name: deque(maxlen=MAX_SPANS) for name in (*BAD_NAMES.values(), SKIPPED)}
+        self._scanning: deque[Span] = deque(maxlen=MAX_SPANS)
+        self._clean_stop = 0
+
+    @property
+    def extent_s(self) -> tuple[float, float]:
+        """It ends with the clean signal; should cleaning stop, it follows the raw one, which can still be read."""
+        stop_s = max(self._rings["clean"].stop / self._rate_hz, self._rings["raw"].stop / self._rate_hz - RAW_LEAD_S)
+        return max(stop_s + RAW_LEAD_S - self._samples / self._rate_hz, 0), stop_s
+
+    def add(self, piece: Piece) -> None:
+        self._rings[piece.signal].write(*self._decimators[piece.signal](piece.start, piece.data))
+        if piece.flags is None:
+            return
+        if piece.start > self._clean_stop:
+            self._extend(self._spans[SKIPPED], self._clean_stop, piece.start, SKIPPED)
+        self._clean_stop = piece.start + len(piece.data)
+        for kind, name in BAD_NAMES.items():
+            self._note(self._spans[name], piece.start, piece.flags & BAD_KINDS[kind], name)
+        self._note(self._scanning, piece.start, piece.flags & SCANNING, "scanning")
+
+    def read(self, signal: Signal, start: int, stop: int) -> Array:
+        return self._rings[signal].read(start, stop)
+
+    def bad_spans(self, start_s: float, stop_s: float) -> list[Span]:
+        recent = (takewhile(lambda span: span.stop_s > start_s, reversed(spans)) for spans in self._spans.values())
+        return [span for spans in recent for span in spans if span.start_s < stop_s]
+
+    def caption(self, signal: Signal) -> str:
+        return ""
+
+    def scanning_since_s(self, after_s: float) -> float | None:
+        """When the scanner was first heard after this time."""
+        return next((span.start_s for span in self._scanning if span.start_s >= after_s), None)
+
+    def _note(self, spans: deque[Span], start: int, flagged: Array, name: str) -> None:
+        if flagged.any():
+            edges = start + np.flatnonzero(np.diff(flagged != 0, prepend=False, append=False))
+            for first, last in edges.reshape(-1, 2).tolist():
+                self._extend(spans, first, last, name)
+
+    def _extend(self, spans: deque[Span], start: int, stop: int, name: str) -> None:
+        start_s, stop_s = start / self.layout.rate_hz, stop / self.layout.rate_hz
+        if spans and start_s - spans[-1].stop_s < 1 / self._rate_hz:
+            start_s = spans.pop().start_s
+        spans.append(Span(start_s, stop_s, name))

@@ -1,0 +1,85 @@
+"""The whole recording in one strip, with its runs, bad stretches and marks. It serves as the scroll bar."""
+
+from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
+from PySide6.QtWidgets import QWidget
+
+from inbore.monitor.page import LABELS_PX
+from inbore.monitor.source import SEIZURE, Marks, Source
+from inbore.monitor.theme import ALARM, CAUTION, LIGHT, tinted
+from inbore.monitor.widgets import clock, font
+
+SHORTEST_S = 60.0
+
+
+class Overview(QWidget):
+    chosen = Signal(float)
+
+    def __init__(self, source: Source) -> None:
+        super().__init__()
+        self.theme = LIGHT
+        self._source, self._marks = source, Marks()
+        self._page_s = (0.0, 0.0)
+        self._range_s = (0.0, SHORTEST_S)
+        self._strip = QPixmap()
+        self.setFixedHeight(28)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+
+    def show_marks(self, marks: Marks) -> None:
+        self._marks, self._strip = marks, QPixmap()
+        self.update()
+
+    def show_page(self, start_s: float, stop_s: float) -> None:
+        self._page_s = (start_s, stop_s)
+        self.update()
+
+    def x_of(self, time_s: float) -> float:
+        first_s, last_s = self._range_s
+        return LABELS_PX + max(time_s - first_s, 0) / (last_s - first_s) * (self.width() - LABELS_PX)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        first_s, last_s = self._range_s
+        self.chosen.emit(first_s + (event.position().x() - LABELS_PX) / (self.width() - LABELS_PX) * (last_s - first_s))
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self.mousePressEvent(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._strip.size() != self.size() * self.devicePixelRatioF():
+            self._paint_strip()
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._strip)
+            painter.setPen(QPen(QColor(self.theme.text), 2))
+            painter.drawRect(self._box(*self._page_s, 1, self.height() - 2, 4))
+
+    def _paint_strip(self) -> None:
+        """Kept between frames, since a long session has thousands of marks."""
+        first_s, last_s = self._source.extent_s
+        self._range_s = (first_s, max(last_s, first_s + SHORTEST_S))
+        self._strip = QPixmap(self.size() * self.devicePixelRatioF())
+        self._strip.setDevicePixelRatio(self.devicePixelRatioF())
+        self._strip.fill(QColor(self.theme.window))
+        with QPainter(self._strip) as painter:
+            painter.fillRect(self._box(first_s, last_s, 0, self.height()), QColor(self.theme.paper))
+            painter.setFont(font(10))
+            painter.setPen(QColor(self.theme.text))
+            ends = f"{clock(first_s)} to\n{clock(last_s)}"
+            painter.drawText(QRectF(0, 0, LABELS_PX - 6, self.height()), Qt.AlignmentFlag.AlignRight, ends)
+            for run in self._marks.runs:
+                if run.onset_s + run.duration_s > first_s:
+                    box = self._box(run.onset_s, run.onset_s + run.duration_s, 0, 12)
+                    painter.fillRect(box, QColor(self.theme.selection))
+                    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, f"run {run.run}" if box.width() > 40 else "")
+            for span in self._source.bad_spans(first_s, last_s):
+                painter.fillRect(self._box(span.start_s, span.stop_s, 12, 16), tinted(CAUTION, 0.55))
+            for mark in self._marks.listed_between(first_s, last_s + 1):
+                event = mark.event
+                if event.kind != "spike":
+                    colour = QColor(ALARM if event.value == SEIZURE else self.theme.text)
+                    painter.fillRect(self._box(event.onset_s, event.onset_s, 0, self.height(), 3), colour)
+                elif mark.verdict != "rejected":
+                    box = self._box(event.onset_s, event.onset_s, 14, 12, 2)
+                    painter.fillRect(box, self.theme.type_colour(event.cluster))
+
+    def _box(self, start_s: float, stop_s: float, top: int, height: int, narrowest: int = 1) -> QRectF:
+        return QRectF(self.x_of(start_s), top, max(self.x_of(stop_s) - self.x_of(start_s), narrowest), height)

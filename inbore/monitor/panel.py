@@ -1,0 +1,90 @@
+"""The panel beside the traces: counts, the chosen spike type, the list of marks and the spectrum."""
+
+from collections.abc import Mapping, Sequence
+
+from PySide6.QtGui import QColor, QPalette, QResizeEvent
+from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+
+from inbore.head.electrodes import Electrodes
+from inbore.monitor.head_views import DipoleViews, ScalpMap
+from inbore.monitor.packets import Signal
+from inbore.monitor.plots import AveragePlot, SpectrumPlot
+from inbore.monitor.source import Marks, SpikeType
+from inbore.monitor.tables import CountTable, MarkList
+from inbore.monitor.theme import LIGHT, Theme
+from inbore.monitor.widgets import column, label, one_line, row
+from inbore.stream.types import Array
+
+WIDTH_PX = 320
+
+
+class Panel(QWidget):
+    def __init__(self, electrodes: Electrodes) -> None:
+        super().__init__()
+        self.counts, self.marks, self.spectrum = CountTable(), MarkList(), SpectrumPlot()
+        self.average, self.scalp, self.dipole = AveragePlot(), ScalpMap(electrodes), DipoleViews()
+        self.heading = label(bold=True)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.cluster: int | None = None
+        self._types: Mapping[int, SpikeType] = {}
+        self._theme = LIGHT
+        self._legend = {name: label(name, 10, bold=True) for name in SpectrumPlot.legend(LIGHT)}
+        self._pictures = row(self.average, self.scalp, spacing=0)
+        self.scalp.setFixedWidth(124)
+        self.marks.setMinimumHeight(60)
+        self.setFixedWidth(WIDTH_PX)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        for part in (self.counts, self.heading, column(self._pictures, self.dipole, spacing=0)):
+            layout.addWidget(part)
+        layout.addWidget(self.marks, stretch=1)
+        layout.addWidget(row(label("Spectrum, dB µV²/Hz", 10), *self._legend.values()))
+        layout.addWidget(self.spectrum)
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
+        self.counts.chosen.connect(self.choose_type)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        for part, share, most in ((self._pictures, 0.18, 150), (self.dipole, 0.14, 112), (self.spectrum, 0.17, 190)):
+            part.setFixedHeight(min(round(share * self.height()), most))
+
+    def set_theme(self, theme: Theme) -> None:
+        self._theme = theme
+        for name, colour in SpectrumPlot.legend(theme).items():
+            palette = self._legend[name].palette()
+            palette.setColor(QPalette.ColorRole.WindowText, QColor(colour))
+            self._legend[name].setPalette(palette)
+        self._draw_type()
+
+    def show_marks(self, marks: Marks, follow: bool) -> None:
+        self.counts.show_marks(marks, self._theme)
+        self.marks.show_marks(marks, self._theme, follow)
+        if self.counts.clusters and (self.cluster is None or self.cluster not in self.counts.clusters):
+            self.choose_type(self.counts.clusters[0])
+        self.counts.highlight(self.cluster)
+
+    def show_types(self, types: Mapping[int, SpikeType]) -> None:
+        self._types = types
+        if types.get(self.cluster or 0) is not self.scalp.spike_type:
+            self._draw_type()
+
+    def choose_type(self, cluster: int | None) -> None:
+        if cluster != self.cluster:
+            self.cluster = cluster
+            self.counts.highlight(cluster)
+            self._draw_type()
+
+    def show_spectra(self, spectra: Mapping[Signal, tuple[Array, Array] | None], lines_hz: Sequence[float]) -> None:
+        self.spectrum.show_spectra(spectra, lines_hz, self._theme)
+
+    def _draw_type(self) -> None:
+        spike_type = self._types.get(self.cluster or 0)
+        for view in (self.average, self.scalp, self.dipole):
+            view.show_type(spike_type, self._theme)
+        if spike_type is None:
+            self.heading.setText(f"Type {self.cluster}: no average yet" if self.cluster else "No spike type yet")
+            return
+        largest = spike_type.labels[int(abs(spike_type.average[spike_type.peak]).argmax())]
+        position = spike_type.position_mm
+        dipole = "no dipole" if position is None else f"dipole {', '.join(str(round(mm)) for mm in position)} mm"
+        self.heading.setText(f"Type {spike_type.cluster} at {one_line(largest)}; {dipole}")

@@ -1,0 +1,47 @@
+"""Draws traces straight into an image.
+
+Qt strokes a page of 64 traces as some 300,000 line segments. Here each trace is reduced to its lowest and highest point
+in every half pixel, so that no peak is lost, and those spans are filled with smooth edges.
+"""
+
+import numba
+import numpy as np
+
+from inbore.stream.types import Array
+
+
+@numba.njit(cache=True, nogil=True)
+def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, colour: int, pen: float) -> None:
+    """Join the points (first_x + i * step_x, heights[i]) on (height, width) uint32 RGB pixels. NaN lifts the pen."""
+    top, bottom = _spans(heights, 2 * first_x, 2 * step_x, 2 * pixels.shape[1] + 1)
+    for x in range(pixels.shape[1]):
+        half = 2 * x
+        before = max(half - (1 if pen < 1.5 else 2), 0)
+        top_a, top_b = min(top[before], top[half]) - 0.4 * pen, min(top[half], top[half + 1]) - 0.4 * pen
+        bottom_a = max(bottom[before], bottom[half]) + 0.4 * pen
+        bottom_b = max(bottom[half], bottom[half + 1]) + 0.4 * pen
+        for y in range(int(max(min(top_a, top_b), 0)), int(min(max(bottom_a, bottom_b) + 1, pixels.shape[0]))):
+            cover = max(min(y + 1, bottom_a) - max(y, top_a), 0) + max(min(y + 1, bottom_b) - max(y, top_b), 0)
+            pixels[y, x] = _blend(pixels[y, x], colour, int(128 * cover))
+
+
+@numba.njit(cache=True, nogil=True)
+def _spans(heights: Array, first_x: float, step_x: float, columns: int) -> tuple[Array, Array]:
+    top, bottom = np.full(columns, 1e9), np.full(columns, -1e9)
+    for i in range(len(heights) - 1):
+        x, y, slope = first_x + i * step_x, heights[i], (heights[i + 1] - heights[i]) / step_x
+        if np.isnan(slope):
+            continue
+        for column in range(int(max(x, 0)), int(min(x + step_x + 1, columns))):
+            enters, leaves = y + slope * max(column - x, 0), y + slope * min(column + 1 - x, step_x)
+            top[column] = min(top[column], enters, leaves)
+            bottom[column] = max(bottom[column], enters, leaves)
+    return top, bottom
+
+
+@numba.njit(cache=True, nogil=True)
+def _blend(under: int, over: int, weight: int) -> int:
+    """`weight` of 256 parts of `over`."""
+    red_blue = ((under & 0xFF00FF) * (256 - weight) + (over & 0xFF00FF) * weight) >> 8
+    green = ((under & 0xFF00) * (256 - weight) + (over & 0xFF00) * weight) >> 8
+    return 0xFF000000 | (red_blue & 0xFF00FF) | (green & 0xFF00)

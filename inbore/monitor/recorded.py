@@ -1,0 +1,123 @@
+"""A finished session as a `Source`. Only what is looked at is read, so its length does not matter."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from inbore.filters.display import Decimator, decimation
+from inbore.monitor.packets import SIGNALS, Signal
+from inbore.monitor.source import BAD_NAMES, Span, display_rate_hz
+from inbore.replay.cleaning import process
+from inbore.replay.session import Session
+from inbore.stream.files import Recording
+from inbore.stream.types import Array, Marker
+
+TILE_S = 5.0
+TILES_KEPT = 32
+FILTER_LEAD_S = 0.1
+CORRECTED_TILE_S = 30.0
+CORRECTED_TILES_KEPT = 5
+LEARNING_S = 60.0
+
+
+class Recorded:
+    def __init__(self, session: Session) -> None:
+        self.layout = session.layout
+        self._session = session
+        self._step, self._rate_hz = decimation(self.layout.rate_hz), display_rate_hz(self.layout)
+        self._bad = [
+            Span(event.onset_s, event.onset_s + event.duration_s, BAD_NAMES.get(event.kind, event.kind[4:]))
+            for event in session.events
+            if event.kind.startswith("BAD_")
+        ]
+        self._tile = lru_cache(TILES_KEPT)(self._read_tile)
+        self._corrected: dict[int, Future[Array]] = {}
+        self._worker = ThreadPoolExecutor(1)
+        self._reading = threading.Lock()
+        self._closed = False
+        self.signals = SIGNALS if session.raw else SIGNALS[:1]
+
+    @property
+    def extent_s(self) -> tuple[float, float]:
+        return 0.0, self._session.samples // self._step / self._rate_hz
+
+    @property
+    def busy(self) -> bool:
+        return not all(tile.done() for tile in self._corrected.values())
+
+    def read(self, signal: Signal, start: int, stop: int) -> Array:
+        size = round((CORRECTED_TILE_S if signal == "gradient" else TILE_S) * self._rate_hz)
+        data = np.full((stop - start, len(self.layout.channels)), np.nan, np.float32)
+        for first in range(start - start % size, stop, size):
+            tile = self._corrected_tile(first, size) if signal == "gradient" else self._tile(signal, first, size)
+            part = tile[max(start - first, 0) : stop - first]
+            data[max(first - start, 0) :][: len(part)] = part
+        return data
+
+    def read_clean(self, start: int, stop: int) -> Array:
+        """As `read`, for short stretches far apart, and from any thread."""
+        return self._read_tile("clean", start, stop - start)
+
+    def bad_spans(self, start_s: float, stop_s: float) -> list[Span]:
+        return [span for span in self._bad if span.stop_s > start_s and span.start_s < stop_s]
+
+    def caption(self, signal: Signal) -> str:
+        if signal != "gradient":
+            return ""
+        if self.busy:
+            return "being computed from the raw signal…"
+        failures = [tile.exception() for tile in self._corrected.values() if tile.exception()]
+        return f"could not be computed: {failures[0]}" if failures else "computed again from the raw signal"
+
+    def close(self) -> None:
+        self._closed = True
+        self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _locked(self, recording: Recording | None) -> Callable[[int, int], Array]:
+        def read(start: int, stop: int) -> Array:
+            assert recording
+            with self._reading:
+                return recording.read(start, stop)
+
+        return read
+
+    def _read_tile(self, signal: Signal, start: int, size: int) -> Array:
+        read = self._locked(self._session.raw if signal == "raw" else self._session.clean)
+        lead = min(round(FILTER_LEAD_S * self._rate_hz), start)
+        first, last = (start - lead) * self._step, (start + size) * self._step
+        return Decimator(self.layout.rate_hz)(first, read(first, last))[1][lead:]
+
+    def _corrected_tile(self, start: int, size: int) -> Array:
+        """Empty until the worker has made it."""
+        tile = self._corrected.pop(start, None) or self._worker.submit(self._correct, start, size)
+        self._corrected[start] = tile
+        if len(self._corrected) > CORRECTED_TILES_KEPT:
+            self._corrected.pop(next(iter(self._corrected))).cancel()
+        return tile.result() if tile.done() and not tile.exception() else np.empty((0, len(self.layout.channels)))
+
+    def _correct(self, start: int, size: int) -> Array:
+        """A session does not store this step, so the gradient stage runs again, from a little earlier."""
+        raw = self._session.raw
+        assert raw
+        lead = min(round(LEARNING_S * self._rate_hz), start)
+        first, last = (
+            (start - lead) * self._step,
+            min((start + size) * self._step + self.layout.samples(1), raw.samples),
+        )
+        markers = tuple(Marker(m.sample - first, m.text) for m in raw.markers if first <= m.sample < last)
+        read = self._locked(raw)
+        stretch = Recording(self.layout, last - first, lambda a, b: read(first + a, min(first + b, last)), markers)
+        settings = replace(
+            self._session.settings,
+            pulse="off", pulse_components=(), lines="off", spikes="off", templates=None, electrodes=None, head="sphere",
+        )  # fmt: skip
+        decimate, pieces = Decimator(self.layout.rate_hz), []
+        for output in process(stretch, settings)[1]:
+            pieces.append(decimate(output.gradient_corrected.start, output.gradient_corrected.data)[1])
+            if self._closed:
+                break
+        return np.concatenate(pieces)[lead : lead + size].copy()

@@ -1,0 +1,106 @@
+"""What the reader needs of a recording, live or finished."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from inbore.filters.display import decimation
+from inbore.monitor.packets import Signal
+from inbore.replay.review import Mark
+from inbore.stream.types import Array, Event, Layout
+
+SEIZURE = "seizure"
+NOTE = "note: "
+BAD_NAMES = {"BAD_warmup": "not yet clean", "BAD_gap": "gap", "BAD_clipped": "clipped", "BAD_movement": "movement"}
+
+
+class Span(NamedTuple):
+    start_s: float
+    stop_s: float
+    name: str
+
+
+class Source(Protocol):
+    layout: Layout
+
+    @property
+    def extent_s(self) -> tuple[float, float]:
+        """From where to where there is something to show."""
+
+    def read(self, signal: Signal, start: int, stop: int) -> Array:
+        """(samples, channels) µV, counted at the display rate and within the extent; NaN where there is nothing."""
+
+    def bad_spans(self, start_s: float, stop_s: float) -> list[Span]:
+        """The stretches not to be trusted that touch this time."""
+
+    def caption(self, signal: Signal) -> str:
+        """What the reader should know about this signal, beyond its name."""
+
+
+def display_rate_hz(layout: Layout) -> float:
+    return layout.rate_hz / decimation(layout.rate_hz)
+
+
+def excerpt(source: Source, signal: Signal, start_s: float, stop_s: float) -> tuple[float, Array]:
+    """As much of a stretch as there is, with the time of its first sample."""
+    rate_hz, (first_s, last_s) = display_rate_hz(source.layout), source.extent_s
+    start, stop = round(max(start_s, first_s) * rate_hz), round(min(stop_s, last_s) * rate_hz)
+    return start / rate_hz, source.read(signal, start, max(stop, start))
+
+
+@dataclass(frozen=True)
+class SpikeType:
+    """What is shown of one type. `average` is (samples, channels) µV, with its peak in row `peak`."""
+
+    cluster: int
+    labels: list[str]
+    average: Array
+    rate_hz: float
+    peak: int
+    position_mm: tuple[float, float, float] | None
+    moment: tuple[float, float, float] | None
+
+
+class Marks:
+    """The events of a recording at one moment, each kind in time order."""
+
+    def __init__(self, spikes: Iterable[Mark] = (), others: Iterable[Event] = ()) -> None:
+        others = sorted(others, key=lambda event: event.onset_s)
+        remarks = [Mark(f"{event.onset_s} {event.value}", event) for event in others if _is_remark(event)]
+        self.spikes = list(spikes)
+        self.listed = sorted(self.spikes + remarks, key=lambda mark: mark.event.onset_s)
+        """Spikes, seizures and notes."""
+        self.ticks = [event for event in others if event.kind in ("marker", "volume") and not _is_remark(event)]
+        self.runs = [event for event in others if event.kind == "run"]
+        self._rows = {mark.key: row for row, mark in enumerate(self.listed)}
+
+    def row(self, key: str | None) -> int | None:
+        return None if key is None else self._rows.get(key)
+
+    def listed_between(self, start_s: float, stop_s: float) -> list[Mark]:
+        first, last = (bisect_left(self.listed, t, key=lambda mark: mark.event.onset_s) for t in (start_s, stop_s))
+        return self.listed[first:last]
+
+    def ticks_between(self, start_s: float, stop_s: float) -> list[Event]:
+        first, last = (bisect_left(self.ticks, t, key=lambda event: event.onset_s) for t in (start_s, stop_s))
+        return self.ticks[first:last]
+
+    def run_at(self, time_s: float) -> int | None:
+        return next((run.run for run in self.runs if 0 <= time_s - run.onset_s <= run.duration_s), None)
+
+    def of_type(self, cluster: int | None) -> list[Mark]:
+        return [spike for spike in self.spikes if spike.event.cluster == cluster]
+
+    def counts(self) -> dict[int | None, Counter[int | None]]:
+        """Spikes that are not rejected, by type and then by run; None stands for no type, and for no run."""
+        counts: dict[int | None, Counter[int | None]] = {}
+        for spike in self.spikes:
+            by_run = counts.setdefault(spike.event.cluster, Counter())
+            by_run[self.run_at(spike.event.onset_s)] += spike.verdict != "rejected"
+        return dict(sorted(counts.items(), key=lambda item: (item[0] is None, item[0])))
+
+
+def _is_remark(event: Event) -> bool:
+    return event.kind == "marker" and (event.value == SEIZURE or (event.value or "").startswith(NOTE))

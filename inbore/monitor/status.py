@@ -1,0 +1,184 @@
+"""The status line, large enough to read from across the room, and the banners under it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from PySide6.QtCore import QRectF, Qt, QTimer
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
+from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
+
+from inbore.monitor.theme import ALARM, CAUTION, GOOD
+from inbore.monitor.widgets import clock, font, one_line, tooltip
+
+LOW_DISK_S = 3600
+CRITICAL_DISK_S = 600
+HIGH_RESIDUE = 4.0
+LONG_DELAY_S = 1.0
+FLASH_MS = 500
+UNKNOWN = "–"
+
+Level = Literal["plain", "good", "caution", "alarm"]
+_LOOKS = {"good": (GOOD, "white"), "caution": (CAUTION, "black"), "alarm": (ALARM, "white")}
+
+
+class Tile(NamedTuple):
+    title: str
+    value: str
+    level: Level = "plain"
+    share: float = 1.0
+    """Its width, relative to the others."""
+
+
+def live_tiles(status: Mapping[str, Any]) -> list[Tile]:
+    """From the pipeline's and the recorder's status, in which anything may be missing."""
+    scanner, heart = status.get("scanner") or {}, status.get("heart") or {}
+    residue, delay_s, bpm = scanner.get("residue"), status.get("delay_s"), heart.get("bpm")
+    return [
+        _recording(status),
+        _disk(status.get("disk_free_bytes"), status.get("disk_left_s")),
+        _scanner(scanner),
+        Tile("HEART, FROM EEG" if heart.get("source") == "eeg" else "HEART", f"{bpm:.0f} /min" if bpm else UNKNOWN),
+        Tile("RESIDUE", f"{residue:.1f}×" if residue else UNKNOWN, _above(residue, HIGH_RESIDUE), 0.75),
+        Tile("DELAY", _delay(delay_s), _above(delay_s, LONG_DELAY_S), 0.9),
+    ]
+
+
+def review_tiles(
+    info: Mapping[str, Any], position_s: tuple[float, float], run: int | None, verdicts: Mapping[Any, int]
+) -> list[Tile]:
+    """From `session.json`. `position_s` is the start of the page and the length of the session."""
+    found = next((each for each in info.get("runs") or [] if each.get("run") == run), {})
+    state = "off" if run is None else "locked" if found.get("cleaned", True) else "unknown"
+    scanner, residue = _scanner({**found, "run": run, "state": state}), found.get("residue")
+    bpm = (info.get("heart") or {}).get("bpm")
+    counts = " · ".join(f"{verdicts.get(v, 0)} {v}" for v in ("unreviewed", "accepted", "rejected"))
+    return [
+        Tile("PAGE", " of ".join(map(clock, position_s)), share=1.3),
+        scanner._replace(level="plain") if scanner.level == "good" else scanner,
+        Tile("HEART, MEAN", f"{bpm:.0f} /min" if bpm else UNKNOWN, share=0.9),
+        Tile("RESIDUE", f"{residue:.1f}×" if residue else UNKNOWN, _above(residue, HIGH_RESIDUE), 0.7),
+        Tile("SPIKES", counts, share=3.4),
+    ]
+
+
+def _recording(status: Mapping[str, Any]) -> Tile:
+    elapsed = clock(status.get("elapsed_s") or 0)
+    if status.get("recording") is None:
+        return Tile("RECORDING", UNKNOWN, "caution", 1.6)
+    if status["recording"]:
+        return Tile("RECORDING", f"● REC {elapsed}", "good", 1.6)
+    return Tile(f"RECORDED {elapsed}", "NOT RECORDING", "alarm", 1.6)
+
+
+def _disk(free_bytes: float | None, left_s: float | None) -> Tile:
+    title = "DISK LEFT" if free_bytes is None else f"DISK LEFT, {free_bytes / 1e9:.1f} GB"
+    if left_s is None:
+        return Tile(title, UNKNOWN)
+    value = (
+        "> 99 h" if left_s > 99 * 3600 else f"{left_s / 3600:.1f} h" if left_s >= 3600 else f"{left_s // 60:.0f} min"
+    )
+    return Tile(title, value, "alarm" if left_s < CRITICAL_DISK_S else "caution" if left_s < LOW_DISK_S else "plain")
+
+
+def _scanner(scanner: Mapping[str, Any]) -> Tile:
+    state, title, share = scanner.get("state"), f"SCANNER, RUN {scanner.get('run')}", 2.3
+    if state == "locked":
+        value = (
+            f"TR {scanner['tr_s']:.3f} s   vol {scanner.get('volumes') or 0}" if scanner.get("tr_s") else "TR unknown"
+        )
+        return Tile(f"{title}: LOCKED", value, "good", share)
+    if state == "locking":
+        return Tile(title, "Locking on…", "caution", share)
+    if state == "unknown":
+        return Tile(f"{title}: UNKNOWN SEQUENCE", "Not cleaned", "caution", share)
+    return Tile("SCANNER", "Off" if state else UNKNOWN, "plain", share)
+
+
+def _delay(delay_s: float | None) -> str:
+    return UNKNOWN if delay_s is None else f"{1000 * delay_s:.0f} ms" if delay_s < 1 else f"{delay_s:.1f} s"
+
+
+def _above(value: float | None, limit: float) -> Level:
+    return "caution" if value is not None and value > limit else "plain"
+
+
+class StatusLine(QWidget):
+    def __init__(self, height: int) -> None:
+        super().__init__()
+        self.tiles: list[Tile] = []
+        self.setFixedHeight(height)
+
+    def show_tiles(self, tiles: list[Tile]) -> None:
+        if tiles != self.tiles:
+            self.tiles = tiles
+            self.setAccessibleDescription("; ".join(f"{tile.title}: {tile.value}" for tile in tiles))
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        left, unit = 0.0, (self.width() + 4) / (sum(tile.share for tile in self.tiles) or 1)
+        plain = (self.palette().base().color(), self.palette().text().color())
+        with QPainter(self) as painter:
+            for tile in self.tiles:
+                box = QRectF(left, 0, unit * tile.share - 4, self.height())
+                fill, ink = _LOOKS.get(tile.level, plain)
+                painter.fillRect(box, QColor(fill))
+                painter.setPen(QColor(ink))
+                _fitted(painter, box.adjusted(8, 3, -6, 17 - self.height()), tile.title, 11, bold=False)
+                _fitted(painter, box.adjusted(8, 15, -6, 0), tile.value, round(0.72 * (self.height() - 17)), bold=True)
+                left += unit * tile.share
+
+
+class Banner(QWidget):
+    """Lines of text on colour; hidden while there are none. An alarm flashes, and beeps when it is raised."""
+
+    MAX_LINES = 3
+
+    def __init__(self, alarm: bool) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self._alarm, self._pixels, self._lit = alarm, 26 if alarm else 15, True
+        self._flasher = QTimer(self, interval=FLASH_MS)
+        self._flasher.timeout.connect(self._flash)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.hide()
+
+    def show_lines(self, lines: Sequence[str]) -> None:
+        lines = [one_line(line) for line in lines]
+        if lines == self.lines:
+            return
+        if self._alarm and len(lines) > len(self.lines):
+            QApplication.beep()
+            QApplication.alert(self.window())
+            self._flasher.start()
+        if not lines:
+            self._flasher.stop()
+        self.lines = lines
+        self.setToolTip(tooltip("\n".join(lines)))
+        self.setFixedHeight(min(len(lines), self.MAX_LINES) * (self._pixels + 9))
+        self.setVisible(bool(lines))
+        self.update()
+
+    def _flash(self) -> None:
+        self._lit = not self._lit
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        fill, ink = _LOOKS["alarm" if self._alarm else "caution"]
+        lines = [*self.lines[: self.MAX_LINES - 1], "   ".join(self.lines[self.MAX_LINES - 1 :])]
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(fill if self._lit else "#ffea00"))
+            painter.setPen(QColor(ink if self._lit else "black"))
+            for index, line in enumerate(lines):
+                box = QRectF(8, index * (self._pixels + 9), self.width() - 16, self._pixels + 9)
+                _fitted(painter, box, line, self._pixels, bold=True)
+
+
+def _fitted(painter: QPainter, box: QRectF, text: str, pixels: int, bold: bool) -> None:
+    """One line, made smaller before it is cut short."""
+    text = one_line(text)
+    width = QFontMetrics(font(pixels, bold)).horizontalAdvance(text)
+    if width > box.width():
+        pixels = max(int(0.97 * pixels * box.width() / width), min(pixels, 12))
+    painter.setFont(font(pixels, bold))
+    text = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, text)

@@ -1,0 +1,58 @@
+"""The light and the dark look."""
+
+from dataclasses import dataclass
+
+from PySide6.QtGui import QColor, QPalette
+
+ALARM = "#d50000"
+CAUTION = "#ffb300"
+GOOD = "#1b7f3b"
+
+
+@dataclass(frozen=True)
+class Theme:
+    window: str
+    paper: str
+    text: str
+    faint: str
+    grid: str
+    selection: str
+    left: str
+    right: str
+    ecg: str
+    types: tuple[str, ...]
+
+    def type_colour(self, cluster: int | None) -> QColor:
+        return QColor(self.types[(cluster - 1) % len(self.types)] if cluster else self.text)
+
+    def palette(self) -> QPalette:
+        palette = QPalette(QColor(self.window), QColor(self.window))
+        role = QPalette.ColorRole
+        for colour, roles in (
+            (self.text, (role.WindowText, role.Text, role.ButtonText, role.HighlightedText, role.ToolTipText)),
+            (self.paper, (role.Base, role.ToolTipBase)),
+            (self.selection, (role.Highlight,)),
+            (self.faint, (role.PlaceholderText,)),
+        ):
+            for each in roles:
+                palette.setColor(each, QColor(colour))
+        palette.setColor(QPalette.ColorGroup.Disabled, role.ButtonText, QColor(self.grid))
+        return palette
+
+
+LIGHT = Theme(
+    window="#e9ebee", paper="#fffef8", text="#16181c", faint="#69707a", grid="#b9c2bb", selection="#bfd9f7",
+    left="#123a94", right="#9c1c1c", ecg="#14692f",
+    types=("#d95f02", "#7b3fc4", "#00838f", "#c2185b", "#5d7f00", "#8d6e00"),
+)  # fmt: skip
+DARK = Theme(
+    window="#23272e", paper="#0e1116", text="#e6e8eb", faint="#949ca8", grid="#444c57", selection="#2d5382",
+    left="#8fbcff", right="#ff9d94", ecg="#6fd98f",
+    types=("#ffa040", "#c79bff", "#4dd0e1", "#ff80ab", "#b2d948", "#ffe066"),
+)  # fmt: skip
+
+
+def tinted(colour: QColor | str, opacity: float) -> QColor:
+    tint = QColor(colour)
+    tint.setAlphaF(opacity)
+    return tint

@@ -1,0 +1,81 @@
+"""Small Qt parts. Qt takes text that looks like HTML for HTML; what is made here shows any text as it is."""
+
+import html
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFont
+from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QToolButton, QWidget
+
+TEXT_PX = 12
+
+
+def application() -> QApplication:
+    existing = QApplication.instance()
+    app = existing if isinstance(existing, QApplication) else QApplication(["inbore"])
+    app.setStyle("Fusion")  # the native styles ignore parts of a palette
+    app.setFont(font())
+    return app
+
+
+def font(pixels: int = TEXT_PX, bold: bool = False) -> QFont:
+    result = QFont(QApplication.font())
+    result.setPixelSize(pixels)
+    result.setBold(bold)
+    return result
+
+
+def one_line(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def tooltip(text: str) -> str:
+    """A tooltip has no plain mode, so its text is escaped."""
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def label(text: str = "", pixels: int = TEXT_PX, bold: bool = False) -> QLabel:
+    result = QLabel()
+    result.setTextFormat(Qt.TextFormat.PlainText)
+    result.setFont(font(pixels, bold))
+    result.setText(text)
+    return result
+
+
+def button(text: str, action: Callable[[], object], tip: str = "") -> QToolButton:
+    """It never takes the focus, which would take the keys from the reader."""
+    result = QToolButton()
+    result.setText(text)
+    result.setToolTip(tooltip(tip))
+    result.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    result.clicked.connect(lambda: action())
+    return result
+
+
+def row(*parts: QWidget, spacing: int = 4, stretch: bool = False) -> QWidget:
+    """With `stretch`, spare room goes after the last part."""
+    return _box(QBoxLayout.Direction.LeftToRight, parts, spacing, stretch)
+
+
+def column(*parts: QWidget, spacing: int = 4) -> QWidget:
+    return _box(QBoxLayout.Direction.TopToBottom, parts, spacing, False)
+
+
+def _box(direction: QBoxLayout.Direction, parts: tuple[QWidget, ...], spacing: int, stretch: bool) -> QWidget:
+    box = QWidget()
+    layout = QBoxLayout(direction, box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(spacing)
+    for part in parts:
+        layout.addWidget(part)
+    if stretch:
+        layout.addStretch()
+    return box
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """m:ss, or h:mm:ss from an hour on."""
+    whole, fraction = divmod(int(max(seconds, 0) * 10**decimals + 1e-6), 10**decimals)
+    hours, minutes, rest = whole // 3600, whole // 60 % 60, whole % 60
+    text = f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text
