@@ -1,1 +1,1 @@
-"""The live path: acquire, record, process, publish and show."""
+"""The live session: recording first, then cleaning, display and publishing."""

@@ -1,0 +1,53 @@
+"""`inbore replay`"""
+
+from pathlib import Path
+
+import click
+
+from inbore.cli import attend
+from inbore.cli.operator import TerminalOperator, clock_text
+from inbore.cli.terminal import progress_bars
+from inbore.errors import InputError
+from inbore.settings import Settings
+
+PATIENCE_S = 10.0
+
+
+@click.command("replay")
+@click.argument("path", type=Path, metavar="FILE|SESSION")
+@click.option(
+    "--speed", type=attend.Number(0.01, 1000), default=1.0, metavar="X", help="Times real time.  [default: 1]"
+)
+@click.option("--name", default="inbore-replay", show_default=True, metavar="NAME", help="The stream's name.")
+@click.option(
+    "--unit", metavar="UNIT", help="Unit of the file where it is missing or wrong: V, mV, uV, or µV per count."
+)
+@attend.network_option
+def command(path: Path, speed: float, name: str, unit: str | None, network: bool) -> None:
+    """Play a raw recording as an amplifier would, markers included.
+
+    It waits up to 10 s for a receiver, such as `inbore live` in another terminal, so that none of it is missed.
+    """
+    from inbore.replay.player import Player, open_raw, wait_for_receiver
+    from inbore.stream.lsl.network import choose_reach
+    from inbore.stream.lsl.outlets import Amplifier
+
+    if not name.strip() or not name.isprintable():
+        raise InputError(f"--name cannot be {name!r}. Give the stream a name of printable characters.")
+    recording = open_raw(path, Settings(unit=unit))
+    layout = recording.layout
+    choose_reach(network)
+    with TerminalOperator() as operator:
+        for note in recording.notes:
+            operator.notice(note)
+        amplifier = Amplifier(layout, name)
+        length = clock_text(recording.samples / layout.rate_hz)
+        operator.say(
+            f"Offering {name}: {len(layout.channels)} channels, {layout.rate_hz:g} Hz, {length}. Ctrl-C ends it."
+        )
+        wait_for_receiver(amplifier, PATIENCE_S, lambda: operator.stop_requests > 0)
+        player = Player(recording.read, recording.samples, layout.rate_hz, recording.markers)
+        with progress_bars() as progress:
+            sent = player.play(amplifier, speed, lambda: operator.stop_requests > 0, progress)
+        amplifier.close()
+        operator.say(f"Played {clock_text(sent / layout.rate_hz)}.")

@@ -1,0 +1,86 @@
+"""The recording thread: from the source to the disk, waiting for nothing else."""
+
+import threading
+import time
+from collections import deque
+from pathlib import Path
+
+from inbore.live.track import Track
+from inbore.stream.source import Gap, Item, NewPart, Notice, Samples, Source
+
+READ_TIMEOUT_S = 0.05
+SILENT_END_S = 2.0
+"""With a set length, the session also ends once that time has passed and the source has been silent this long."""
+
+
+class Recording(threading.Thread):
+    """Records into `folder`, and into `folder/part-2` and so on when the source changes."""
+
+    def __init__(self, source: Source, folder: Path, seconds: float | None) -> None:
+        super().__init__(name="inbore-recording", daemon=True)
+        self.tracks = [Track(folder, source.layout)]
+        self.notices: deque[str] = deque()
+        self.failure: Exception | None = None
+        self._source, self._seconds = source, seconds
+        self._started_s = self._heard_s = time.monotonic()
+        self._stopping = False
+
+    @property
+    def silence_s(self) -> float:
+        return time.monotonic() - self._heard_s
+
+    @property
+    def elapsed_s(self) -> float:
+        return sum(track.received / track.layout.rate_hz for track in self.tracks)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def run(self) -> None:
+        try:
+            try:
+                while not self._stopping and not self._time_is_up():
+                    self._store(self._source.read(READ_TIMEOUT_S))
+            finally:
+                self._store(self._source.close())
+        except Exception as error:
+            self.failure = error
+        finally:
+            self.tracks[-1].end()
+
+    def _time_is_up(self) -> bool:
+        if self._seconds is None:
+            return False
+        overdue = time.monotonic() - self._started_s > self._seconds and self.silence_s > SILENT_END_S
+        return overdue or self._room() == 0
+
+    def _room(self) -> int | None:
+        """Samples left until the set length."""
+        if self._seconds is None:
+            return None
+        return max(0, self.tracks[-1].layout.samples(self._seconds - self.elapsed_s))
+
+    def _store(self, items: list[Item]) -> None:
+        for item in items:
+            track, room = self.tracks[-1], self._room()
+            if isinstance(item, Notice):
+                self.notices.append(item.text)
+            elif isinstance(item, NewPart):
+                self._begin_part(item)
+            elif room == 0 and (isinstance(item, Samples | Gap) or item.sample >= track.received):
+                continue
+            elif isinstance(item, Samples):
+                self._heard_s = time.monotonic()
+                track.add(Samples(item.data[:room], item.stamps[:room]))
+            elif isinstance(item, Gap):
+                track.add(Gap(min(item.samples, room or item.samples), item.cause))
+            else:
+                track.add(item)
+        self.tracks[-1].save()
+
+    def _begin_part(self, part: NewPart) -> None:
+        self.tracks[-1].end()
+        folder = self.tracks[0].folder / f"part-{len(self.tracks) + 1}"
+        folder.mkdir()
+        self.tracks.append(Track(folder, part.layout))
+        self.notices.append(f"{part.cause} The recording continues in {folder}.")

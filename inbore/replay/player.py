@@ -1,0 +1,71 @@
+"""Plays a recording into an amplifier's outlets, in real time or at another speed."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from inbore.errors import InputError
+from inbore.progress import Progress, silent
+from inbore.replay.session import read_session
+from inbore.settings import Settings
+from inbore.stream.files import Recording, open_recording
+from inbore.stream.lsl.outlets import Amplifier, clock
+from inbore.stream.types import Array, Marker
+
+CHUNK_S = 0.01
+READ_S = 1.0
+
+
+def open_raw(path: Path, settings: Settings) -> Recording:
+    """A recording, or the raw signal of a session folder."""
+    if not path.is_dir():
+        return open_recording(path, settings)
+    raw = read_session(path).raw
+    if raw is None:
+        raise InputError(f"The recording that {path} was made from is gone. Give that file itself.")
+    return raw
+
+
+def wait_for_receiver(amplifier: Amplifier, patience_s: float, stopped: Callable[[], bool]) -> None:
+    deadline_s = time.monotonic() + patience_s
+    while not amplifier.has_receiver and not stopped() and time.monotonic() < deadline_s:
+        time.sleep(0.02)
+
+
+class Player:
+    """Samples are stamped at the recording's own rate whatever the speed, so a receiver sees no gap in them.
+
+    Samples that the recording lacks go out as the NaN rows they are, which keeps them exactly in place.
+    """
+
+    def __init__(
+        self, read: Callable[[int, int], Array], samples: int, rate_hz: float, markers: Iterable[Marker]
+    ) -> None:
+        self._read, self._samples, self._rate_hz = read, samples, rate_hz
+        self._markers = sorted(markers, key=lambda marker: marker.sample)
+
+    def play(self, amplifier: Amplifier, speed: float, stopped: Callable[[], bool], progress: Progress = silent) -> int:
+        """Returns how many samples were sent."""
+        markers, sent, start_s = deque(self._markers), 0, clock()
+        for chunk in self._chunks(max(1, round(min(CHUNK_S * speed, READ_S) * self._rate_hz))):
+            stop = sent + len(chunk)
+            time.sleep(max(0.0, start_s + stop / self._rate_hz / speed - clock()))
+            if stopped():
+                break
+            while markers and markers[0].sample < stop:
+                marker = markers.popleft()
+                amplifier.mark(marker.text, start_s + marker.sample / self._rate_hz)
+            amplifier.send(chunk, start_s + np.arange(sent, stop) / self._rate_hz)
+            sent = stop
+            progress("Playing", sent, self._samples)
+        return sent
+
+    def _chunks(self, size: int) -> Iterator[Array]:
+        step = size * max(1, round(READ_S * self._rate_hz / size))
+        for start in range(0, self._samples, step):
+            piece = self._read(start, min(start + step, self._samples))
+            for first in range(0, len(piece), size):
+                yield piece[first : first + size]

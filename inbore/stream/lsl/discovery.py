@@ -1,0 +1,93 @@
+"""Finds the streams in reach, and picks the amplifier's."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pylsl
+
+from inbore.errors import InputError
+from inbore.stream.dialects import Header, parse_header
+from inbore.stream.lsl.network import choose_reach
+
+LOOK_S = 0.4
+NETWORK_LOOK_S = 1.0
+PATIENCE_S = 10.0
+NETWORK_HINT = "If the amplifier's program runs on another computer, add --network."
+
+
+class Found(NamedTuple):
+    header: Header
+    """Without channels, which only an inlet can ask for."""
+    info: pylsl.StreamInfo
+
+
+def look_around(seconds: float = LOOK_S) -> list[Found]:
+    return _found(pylsl.resolve_streams(max(seconds, NETWORK_LOOK_S) if choose_reach() else seconds))
+
+
+def still_there(uid: str) -> bool:
+    return bool(pylsl.resolve_byprop("uid", uid, timeout=LOOK_S))
+
+
+def eeg_streams(streams: list[Found]) -> list[Found]:
+    """Those that say they are an amplifier's EEG; failing that, those that may be."""
+    signals = [found for found in streams if found.header.is_signal and not found.header.is_our_output]
+    typed = [found for found in signals if found.header.type.lower() == "eeg"]
+    return typed or [found for found in signals if found.header.type.lower() in ("", "exg", "signal", "data")]
+
+
+def find_stream(name: str | None, on_waiting: Callable[[], None] = lambda: None) -> Found:
+    """The stream of this name or source id, or the only EEG stream. It has a few seconds to appear."""
+    deadline_s = time.monotonic() + PATIENCE_S
+    streams = look_around()
+    if not _candidates(streams, name):
+        on_waiting()
+    while not (candidates := _candidates(streams, name)):
+        if time.monotonic() > deadline_s:
+            raise InputError(_not_found(streams, name))
+        streams = look_around()
+    if len(candidates) > 1:
+        choices = "; ".join(
+            f"{found.header.summary()}, source id {found.header.source_id!r}" if name else found.header.summary()
+            for found in candidates
+        )
+        remedy = "Close one, or give its source id with --stream." if name else "Choose one with --stream NAME."
+        raise InputError(f"{len(candidates)} streams fit: {choices}. {remedy}")
+    if not candidates[0].header.is_signal:
+        raise InputError(f"{name!r} is not a regularly sampled signal. Run `inbore streams` and name the EEG stream.")
+    return candidates[0]
+
+
+class Lookout:
+    """Keeps looking in the background, so that asking costs no wait."""
+
+    def __init__(self) -> None:
+        choose_reach()
+        self._resolver = pylsl.ContinuousResolver(forget_after=3.0)
+
+    def streams(self) -> list[Found]:
+        return _found(self._resolver.results())
+
+
+def _found(infos: list[pylsl.StreamInfo]) -> list[Found]:
+    streams = [Found(parse_header(info.as_xml()), info) for info in infos]
+    return sorted(streams, key=lambda found: found.header.name)
+
+
+def _candidates(streams: list[Found], name: str | None) -> list[Found]:
+    if name is None:
+        return eeg_streams(streams)
+    named = [found for found in streams if found.header.name == name]
+    named = named or [found for found in streams if found.header.source_id == name]
+    return [found for found in named if found.header.is_signal] or named
+
+
+def _not_found(streams: list[Found], name: str | None) -> str:
+    wanted = f"No LSL stream named {name!r} was found" if name else "No EEG stream was found"
+    if streams:
+        others = ", ".join(repr(found.header.name) for found in streams)
+        remedy = f"In reach: {others}. Name one with --stream, or start the amplifier's LSL connector."
+    else:
+        remedy = "Start the amplifier's LSL connector, or try `inbore demo`."
+    return f"{wanted}. {remedy}" if choose_reach() else f"{wanted} on this computer. {remedy} {NETWORK_HINT}"

@@ -1,0 +1,163 @@
+"""An amplifier's LSL stream as a source: scaled, joined with its markers, its gaps found, its restarts followed."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+from pylsl.util import LostError
+
+from inbore.errors import InputError
+from inbore.settings import Settings
+from inbore.stream.channels import describe
+from inbore.stream.dialects import Header, declared_channels
+from inbore.stream.lsl.discovery import Found, Lookout, look_around, still_there
+from inbore.stream.lsl.markers import CONNECT_S, Connection, MarkerStreams, connect, subscribe
+from inbore.stream.marker_join import MarkerJoin
+from inbore.stream.scale import ScaleCheck
+from inbore.stream.source import MAX_GAP_S, Gap, Item, NewPart, Notice, Samples
+from inbore.stream.timeline import Timeline
+from inbore.stream.types import Array
+
+BUFFER_S = 120
+PULL_S = 0.1
+"""The most signal taken in one pull."""
+SUSPECT_SILENCE_S = 0.5
+"""After this, the sender may be another: liblsl takes longer than this to reconnect, and does not tell."""
+
+
+class LslSource:
+    def __init__(self, found: Found, settings: Settings, marker_names: Sequence[str] = ()) -> None:
+        """Everything that can be refused is refused before any sample flows."""
+        self.name, self._settings = found.header.name, settings
+        self.origin = f"LSL stream {found.header.summary()}"
+        self._lookout = Lookout()
+        # With recovery on, liblsl still hands over what it holds when the sender dies.
+        connection = connect(found, BUFFER_S, recover=True)
+        if connection is None:
+            raise InputError(_no_answer(found.header))
+        self._description = describe(declared_channels(connection.header), connection.header.rate_hz, settings)
+        self._header = connection.header
+        self._offset_s = connection.clock_offset_s(CONNECT_S) or 0.0
+        streams = look_around()
+        # A namesake that is there already is another amplifier, and must never be taken for this one restarted.
+        self._known_uids = {self._header.uid, *(other.header.uid for other in streams)}
+        self._markers = MarkerStreams(self._header, self._lookout, streams, marker_names)
+        self._pending: list[Item] = [Notice(note) for note in self._description.notes]
+        self._pending += [
+            Notice(f"The marker stream {name!r} is not in reach. It will be joined when it appears.")
+            for name in sorted(set(marker_names) - self._markers.names)
+        ]
+        self._start_part()
+        if not subscribe(connection):
+            self._markers.close()
+            raise InputError(_no_answer(found.header))
+        self._connection: Connection | None = connection
+        self._heard_s = time.monotonic()
+
+    def read(self, timeout_s: float) -> list[Item]:
+        data, stamps = self._pull(timeout_s)
+        if time.monotonic() - self._heard_s > SUSPECT_SILENCE_S:
+            maybe_another = len(data) > 0 and not still_there(self._header.uid)
+            if self._follow_restart(look_around() if maybe_another else self._lookout.streams()):
+                data, stamps = data[:0], stamps[:0]  # whose they are, and in what unit, is not known
+        now_s = time.monotonic()
+        if len(data):
+            self._heard_s = now_s
+        self._pass_on(self._timeline.push(data, stamps, now_s))
+        return self._take_pending()
+
+    def close(self) -> list[Item]:
+        for _ in range(round(BUFFER_S / PULL_S)):
+            data, stamps = self._pull(0.0)
+            self._pass_on(self._timeline.push(data, stamps, time.monotonic()))
+            if len(data) < self.layout.samples(PULL_S):
+                break
+        self._pass_on(self._timeline.flush(), last=True)
+        self._markers.close()
+        self._connection = None
+        return self._take_pending()
+
+    def _start_part(self) -> None:
+        self.layout = self._description.layout
+        self._timeline = Timeline(self.layout.rate_hz)
+        self._scale = ScaleCheck(self.layout, may_convert=self._settings.unit is None)
+        self._join = MarkerJoin(self.layout)
+
+    def _pull(self, timeout_s: float) -> tuple[Array, Array]:
+        if self._connection:
+            try:
+                limit = self.layout.samples(PULL_S)
+                values, stamps = self._connection.inlet.pull_chunk(timeout_s, limit, min_samples=1, as_numpy=True)
+                self._offset_s = self._connection.clock_offset_s() or self._offset_s
+                with np.errstate(over="ignore", invalid="ignore"):
+                    return (values * self._description.gains).astype(np.float32, copy=False), stamps
+            except LostError:
+                self._connection = None
+        time.sleep(timeout_s)
+        return np.empty((0, len(self.layout.channels)), np.float32), np.empty(0)
+
+    def _pass_on(self, timed: list[Samples | Gap], last: bool = False) -> None:
+        now_s = time.monotonic()
+        for item in self._scale.push(timed, last):
+            if isinstance(item, Gap) and item.samples > self.layout.samples(MAX_GAP_S):
+                self._pending += self._join.placed(last=True)
+                self._pending.append(NewPart(self.layout, f"{item.samples / self.layout.rate_hz:.0f} s were lost."))
+                self._join = MarkerJoin(self.layout)
+            elif isinstance(item, Notice):
+                self._pending.append(item)
+            else:
+                triggers = self._join.add_signal(item, now_s)
+                if isinstance(item, Samples) and self._offset_s:
+                    item = item._replace(stamps=item.stamps + self._offset_s)
+                self._pending += [item] if self._markers.has_companion else [item, *triggers]
+        for text, stamp in self._markers.pull(self._offset_s):
+            self._join.add_marker(text, stamp, now_s)
+        self._pending += self._join.placed(last)
+
+    def _take_pending(self) -> list[Item]:
+        items, self._pending = self._pending, []
+        return items
+
+    def _follow_restart(self, streams: list[Found]) -> bool:
+        """Change over if the sender has come back as a new stream."""
+        for found in streams:
+            header = found.header
+            same_sender = (header.name, header.hostname) == (self.name, self._header.hostname) and header.is_signal
+            lost_link = self._connection is None and header.uid == self._header.uid
+            if same_sender and (lost_link or header.uid not in self._known_uids):
+                return self._change_over(found)
+        return False
+
+    def _change_over(self, found: Found) -> bool:
+        try:
+            connection = connect(found, BUFFER_S, recover=True)
+            if connection is None:
+                return False
+            description = describe(declared_channels(connection.header), connection.header.rate_hz, self._settings)
+        except InputError as error:
+            self._known_uids.add(found.header.uid)
+            self._pending.append(Notice(f"The stream came back, but cannot be recorded. {error}"))
+            self._connection = None
+            return True
+        if not subscribe(connection):
+            return False
+        self._known_uids.add(found.header.uid)
+        self._connection, self._header, self._heard_s = connection, connection.header, time.monotonic()
+        if description.layout == self.layout:
+            self._pass_on(self._timeline.restart())
+            self._join.restart()
+            self._description = description
+        else:
+            self._pass_on(self._timeline.flush(), last=True)
+            self._description = description
+            self._start_part()
+            self._pending.append(NewPart(self.layout, f"The stream came back changed: {self._header.summary()}."))
+            self._pending += map(Notice, description.notes)
+        return True
+
+
+def _no_answer(header: Header) -> str:
+    return (
+        f"The stream {header.name!r} was found but does not answer. Restart the program that sends it, "
+        "and check that no firewall blocks ports 16571 to 16604."
+    )

@@ -1,0 +1,116 @@
+"""The marker streams that go with a signal, joined whenever they appear."""
+
+import socket
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from inbore.errors import InputError
+from inbore.stream.dialects import Header, belongs_to, marker_texts, parse_header
+from inbore.stream.lsl.discovery import Found, Lookout
+
+CONNECT_S = 2.0
+LOOK_INTERVAL_S = 0.2
+
+
+class Connection(NamedTuple):
+    inlet: pylsl.StreamInlet
+    header: Header
+
+    def clock_offset_s(self, timeout_s: float = 0.0) -> float | None:
+        """What makes its stamps this computer's, if known yet. Estimating it on one computer would only add error."""
+        if self.header.hostname == socket.gethostname():
+            return 0.0
+        try:
+            return self.inlet.time_correction(timeout_s)
+        except (LslTimeoutError, LostError):
+            return None
+
+
+def connect(found: Found, buffer_s: int, recover: bool) -> Connection | None:
+    """None if the sender does not answer. The samples do not flow until `subscribe`."""
+    inlet = pylsl.StreamInlet(found.info, max_buflen=buffer_s, recover=recover)
+    try:
+        # Without this, the first pull would ask for the description, and wait for ever on a frozen sender.
+        return Connection(inlet, parse_header(inlet.info(CONNECT_S).as_xml()))
+    except (LslTimeoutError, LostError):
+        return None
+
+
+def subscribe(connection: Connection) -> bool:
+    try:
+        connection.inlet.open_stream(CONNECT_S)
+    except (LslTimeoutError, LostError):
+        return False
+    return True
+
+
+def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Sequence[str]) -> bool:
+    """Those named, the amplifier's own, and any other from its computer or this one that is no other amplifier's."""
+    if not markers.is_markers or markers.is_our_output:
+        return False
+    if markers.name in names or (belongs_to(markers, signal) and markers.hostname == signal.hostname):
+        return True
+    others = any(belongs_to(markers, other) for other in streams if other.is_signal)
+    return not others and markers.hostname in (signal.hostname, socket.gethostname())
+
+
+class MarkerStreams:
+    """Connecting can take seconds, so after the start a thread does it, and `pull` never waits."""
+
+    def __init__(self, signal: Header, lookout: Lookout, streams: list[Found], names: Sequence[str]) -> None:
+        self._signal, self._lookout, self._names = signal, lookout, names
+        self._joined: dict[str, Connection] = {}
+        self._closing = threading.Event()
+        self.has_companion = False
+        """Whether the amplifier sends a marker stream, which makes its trigger channel redundant."""
+        self._join_new(streams)
+        threading.Thread(target=self._watch, name="inbore-markers", daemon=True).start()
+
+    @property
+    def names(self) -> set[str]:
+        return {connection.header.name for connection in list(self._joined.values())}
+
+    def pull(self, signal_offset_s: float) -> list[tuple[str, float]]:
+        """New markers' texts and stamps, on the clock of the signal's stamps."""
+        markers = []
+        for uid, connection in list(self._joined.items()):
+            try:
+                rows, stamps = connection.inlet.pull_chunk(0.0, 64, as_numpy=True)
+            except LostError:
+                self._joined.pop(uid, None)
+                continue
+            same_clock = connection.header.hostname == self._signal.hostname
+            offset_s = 0.0 if same_clock else (connection.clock_offset_s() or 0.0) - signal_offset_s
+            for row, stamp in zip(rows, stamps, strict=True):
+                markers += [(text, stamp + offset_s) for text in marker_texts(connection.header, row)]
+        return markers
+
+    def close(self) -> None:
+        self._closing.set()
+        self._joined = {}
+
+    def _watch(self) -> None:
+        while not self._closing.wait(LOOK_INTERVAL_S):
+            self._join_new(self._lookout.streams())
+
+    def _join_new(self, streams: list[Found]) -> None:
+        headers = [found.header for found in streams]
+        for found in streams:
+            if found.header.uid not in self._joined and wanted(found.header, self._signal, headers, self._names):
+                self._join(found)
+
+    def _join(self, found: Found) -> None:
+        try:
+            # A restarted sender is joined as a new stream; with liblsl's recovery its markers would come twice.
+            connection = connect(found, buffer_s=360, recover=False)
+        except InputError:
+            return
+        if connection and subscribe(connection) and not self._closing.is_set():
+            self._joined[found.header.uid] = connection
+            self.has_companion |= belongs_to(found.header, self._signal)
+            connection.clock_offset_s(CONNECT_S)

@@ -1,0 +1,205 @@
+"""BrainVision Recorder as a source, through its Remote Data Access (RDA) server. The client only reads."""
+
+import re
+import socket
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from inbore.errors import InputError
+from inbore.settings import Settings
+from inbore.stream import limits
+from inbore.stream.channels import Declared, Description, describe
+from inbore.stream.rda_protocol import Data, Message, Parser, ProtocolError, Start, Stop
+from inbore.stream.scale import ScaleCheck
+from inbore.stream.source import MAX_GAP_S, Gap, Item, NewPart, Notice, Samples
+from inbore.stream.text import one_line
+from inbore.stream.types import Layout, Marker
+
+DEFAULT_PORT = 51244
+CONNECT_S = 0.5
+START_PATIENCE_S = 10.0
+DEAD_LINK_S = 10.0
+"""A pulled cable closes no connection, so one that has been silent for this long is made anew."""
+_REMEDY = "Start Recorder, enable Remote Data Access in its preferences, and start monitoring."
+
+
+def parse_address(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([^\]]+)\]|([^:\s]+))(?::(\d{1,5}))?", address.strip())
+    if not match or not 0 < int(match[3] or DEFAULT_PORT) < 65536:
+        raise InputError(f"--rda cannot be {address!r}. Give HOST or HOST:PORT, such as localhost:{DEFAULT_PORT}.")
+    return match[1] or match[2], int(match[3] or DEFAULT_PORT)
+
+
+class _Link:
+    """The connection, made again whenever it breaks."""
+
+    def __init__(self, address: tuple[str, int]) -> None:
+        self._address = address
+        self._socket: socket.socket | None = None
+        self._parser = Parser()
+        self._heard_s = 0.0
+
+    def connect(self, timeout_s: float) -> socket.socket:
+        self._socket, self._parser = socket.create_connection(self._address, timeout_s), Parser()
+        self._heard_s = time.monotonic()
+        return self._socket
+
+    def receive(self, timeout_s: float) -> None:
+        try:
+            link = self._socket or self.connect(CONNECT_S)
+        except OSError:
+            time.sleep(max(timeout_s, 0.1))
+            return
+        try:
+            link.settimeout(max(timeout_s, 0.001))
+            received = link.recv(1 << 20)
+        except TimeoutError:
+            if time.monotonic() - self._heard_s > DEAD_LINK_S:
+                self.close()
+            return
+        except OSError:
+            received = b""
+        self._heard_s = time.monotonic()
+        self._parser.feed(received)
+        if not received:
+            self.close()
+            time.sleep(timeout_s)
+
+    def next_message(self) -> Message | None:
+        try:
+            return self._parser.next_message()
+        except ProtocolError:
+            self.close()
+            self._parser = Parser()
+            raise
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+
+class RdaSource:
+    name = "RDA"
+
+    def __init__(self, address: str, settings: Settings, clock: Callable[[], float] = time.monotonic) -> None:
+        host, port = parse_address(address)
+        self.origin = f"RDA server {host}:{port}"
+        self._settings, self._clock = settings, clock
+        self._link = _Link((host, port))
+        try:
+            self._start = self._first_start()
+            self._description: Description | None = self._describe(self._start)
+        except InputError:
+            self._link.close()
+            raise
+        self._pending: list[Item] = [Notice(note) for note in self._description.notes]
+        self._start_part(self._description.layout)
+        self._restarted = False
+        self._complaint = ""
+
+    def read(self, timeout_s: float) -> list[Item]:
+        self._link.receive(timeout_s)
+        try:
+            while (message := self._link.next_message()) is not None:
+                self._take(message)
+        except ProtocolError as error:
+            self._complain(f"The {self.origin} was dropped and is being reconnected: {error}.")
+            time.sleep(timeout_s)
+        items, self._pending = self._pending, []
+        return items
+
+    def close(self) -> list[Item]:
+        self._link.close()
+        return [*self._pending, *self._scale.push([], last=True)]
+
+    def _first_start(self) -> Start:
+        try:
+            self._link.connect(START_PATIENCE_S)
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"The {self.origin} cannot be reached ({error}). {_REMEDY}") from error
+        deadline_s = time.monotonic() + START_PATIENCE_S
+        try:
+            while time.monotonic() < deadline_s:
+                self._link.receive(0.1)
+                while (message := self._link.next_message()) is not None:
+                    if isinstance(message, Start):
+                        return message
+        except ProtocolError as error:
+            raise InputError(f"The {self.origin} cannot be used: {error}. Check the host and port.") from error
+        raise InputError(f"The {self.origin} sends no data. {_REMEDY}")
+
+    def _describe(self, start: Start) -> Description:
+        limits.check_channel_count(len(start.labels))
+        pairs = zip(start.labels, start.resolutions_uv, strict=True)
+        return describe([Declared(label, "", "µV", uv) for label, uv in pairs], start.rate_hz, self._settings)
+
+    def _start_part(self, layout: Layout) -> None:
+        self.layout, self._count = layout, 0
+        self._scale = ScaleCheck(layout, may_convert=False)
+        self._number: int | None = None
+        self._origin_s = np.inf
+        """When sample 0 would have arrived, by the most punctual of the latest blocks."""
+
+    def _take(self, message: Message) -> None:
+        if isinstance(message, Stop):
+            self._pending.append(Notice("Recorder stopped sending. The session goes on when it starts again."))
+        elif isinstance(message, Start):
+            self._restart(message)
+        elif self._description and len(message.values):
+            self._take_block(message, self._description)
+
+    def _restart(self, start: Start) -> None:
+        self._restarted = True
+        try:
+            self._description = self._describe(start)
+        except InputError as error:
+            self._description = None
+            self._complain(f"Recorder started again, but cannot be recorded. {error}")
+            return
+        layout = self._description.layout
+        if layout != self.layout:
+            self._new_part(layout, f"Recorder came back with {len(layout.channels)} channels at {layout.rate_hz:g} Hz.")
+            self._pending += map(Notice, self._description.notes)
+
+    def _new_part(self, layout: Layout, cause: str) -> None:
+        self._pending += [*self._scale.push([], last=True), NewPart(layout, cause)]
+        self._start_part(layout)
+
+    def _take_block(self, block: Data, description: Description) -> None:
+        now_s, size, rate_hz = self._clock(), len(block.values), self.layout.rate_hz
+        if gap := self._gap_before(block, now_s):
+            if gap.samples > self.layout.samples(MAX_GAP_S):
+                self._new_part(self.layout, f"{gap.samples / rate_hz:.0f} s were lost.")
+            else:
+                self._pending += self._scale.push([gap])
+                self._count += gap.samples
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = (block.values * description.gains).astype(np.float32, copy=False)
+        self._pending += self._scale.push([Samples(data, now_s - np.arange(size - 1, -1, -1) / rate_hz)])
+        for sample, text in block.markers:
+            self._pending.append(Marker(self._count + sample, one_line(text[: limits.MAX_MARKER_CHARACTERS])))
+        self._count += size
+        drift_s = 1e-3 * size / rate_hz  # more than any two clocks drift apart in a block
+        self._origin_s = min(self._origin_s + drift_s, now_s - self._count / rate_hz)
+        self._number, self._restarted = block.number, False
+
+    def _gap_before(self, block: Data, now_s: float) -> Gap | None:
+        """Block numbers count a loss exactly. Across a restart only the clock can."""
+        if self._number is None:
+            return None
+        size, rate_hz = len(block.values), self.layout.rate_hz
+        by_number = ((block.number - self._number) % 2**32 - 1) * size
+        by_clock = round((now_s - self._origin_s) * rate_hz) - self._count - size
+        counted_on = 0 <= by_number < self.layout.samples(MAX_GAP_S)
+        if counted_on and (not self._restarted or abs(by_number - by_clock) < self.layout.samples(0.25)):
+            return Gap(by_number, "blocks were lost on the way from Recorder") if by_number else None
+        self._origin_s = np.inf
+        return Gap(max(1, by_clock), "Recorder restarted")
+
+    def _complain(self, text: str) -> None:
+        if text != self._complaint:
+            self._complaint = text
+            self._pending.append(Notice(text))
