@@ -1,23 +1,78 @@
 """`inbore clean`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from inbore.cli.options import pipeline_options
-from inbore.cli.terminal import progress_bars
+from inbore.cli.terminal import progress_bars, say, warn
 from inbore.settings import Settings
+
+if TYPE_CHECKING:
+    from inbore.cohort.job import Outcome
+    from inbore.replay.session import Session
 
 
 @click.command("clean")
 @click.argument("files", nargs=-1, required=True, type=Path, metavar="FILE...")
-@click.option("--out", required=True, type=Path, metavar="DIR")
-@click.option("--offline", is_flag=True)
+@click.option("--out", required=True, type=Path, metavar="DIR", help="A new folder for the results.")
+@click.option("--offline", is_flag=True, help="Look ahead, and so clean the first seconds of each run too.")
+@click.option("--jobs", type=click.IntRange(1), default=1, metavar="N", help="Clean this many recordings at once.")
+@click.option("--cluster", metavar="ADDRESS", help="Clean them on a Dask cluster, such as tcp://HOST:8786.")
 @pipeline_options
-def command(files: tuple[Path, ...], out: Path, offline: bool, settings: Settings) -> None:
-    """Clean recordings and mark their spikes."""
-    from inbore.replay.cleaning import write_session
-    from inbore.stream.files import open_recording
+def command(
+    files: tuple[Path, ...], out: Path, offline: bool, jobs: int, cluster: str | None, settings: Settings
+) -> int:
+    """Remove the gradient and pulse artifacts from recordings, and mark their spikes.
 
+    FILE is BrainVision (.vhdr), EDF, BDF, FIF, EEGLAB (.set), XDF or Micromed (.trc); or a BIDS folder, or any folder
+    of recordings. An ordinary recording needs no option but --out.
+
+    With one recording, DIR becomes its session folder: open report.html there. With several, a folder or --cluster,
+    each gets a session inside DIR and summary.tsv sums them up; run the same command again to resume.
+    """
+    from inbore.cohort.finding import find_recordings, is_collection
+    from inbore.cohort.job import Job, clean_file
+    from inbore.cohort.running import TABLE_NAME, clean_cohort
+
+    recordings = find_recordings(files)
+    if len(recordings) == 1 and cluster is None and not any(map(is_collection, files)):
+        with progress_bars() as progress:
+            session = clean_file(Job(recordings[0], out, settings, offline), progress)
+        _tell_session(session)
+        return 0
     with progress_bars() as progress:
-        write_session(open_recording(files[0], settings), out, settings, offline, progress)
+        outcomes = clean_cohort(recordings, out, settings, offline, jobs, cluster, progress)
+    return _tell_cohort(outcomes, out / TABLE_NAME)
+
+
+def _tell_session(session: "Session") -> None:
+    from inbore.cohort.job import figures
+    from inbore.report.session import FILE_NAME, clock_text
+
+    found = figures(session)
+    for text in session.info["warnings"]:
+        warn(text)
+    size = f"{clock_text(found['duration_s'])} of {found['channels']} channels at {found['rate_hz']:g} Hz"
+    say(f"Cleaned {size}; {found['trusted_share']:.0%} of it can be trusted.")
+    for run in session.info["runs"]:
+        timing = f", {run['volumes']} volumes, TR {run['tr_s']:.6f} s" if run.get("volumes") and run.get("tr_s") else ""
+        span = f"{run['onset_s']:.1f} to {run['onset_s'] + run['duration_s']:.1f} s"
+        say(f"Run {run['run']}: {span}{timing}{'' if run.get('cleaned') else ', NOT cleaned'}")
+    if found["heart_bpm"]:
+        say(f"Heart: {found['heart_bpm']:.0f} a minute")
+    if found["spikes"] is not None:
+        say(f"Spikes: {found['spikes']}" + (f" (types: {found['spike_types']})" if found["spikes"] else ""))
+    say(f"Report: {session.folder / FILE_NAME}")
+
+
+def _tell_cohort(outcomes: list["Outcome"], table: Path) -> int:
+    """Returns the exit status."""
+    for outcome in outcomes:
+        if outcome.status in ("refused", "failed"):
+            warn(f"{outcome.job.folder.name} was not cleaned. {outcome.message}")
+    statuses = [outcome.status for outcome in outcomes]
+    counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
+    say(f"Recordings: {counts}. See {table}")
+    return 1 if "failed" in statuses else 2 if "refused" in statuses else 0

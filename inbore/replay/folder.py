@@ -1,6 +1,9 @@
 """Output folders and files. Nothing is ever overwritten."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from inbore.errors import InputError
 
@@ -12,7 +15,7 @@ def check_unused(path: str | Path) -> Path:
     path = Path(path)
     try:
         if path.is_file() or (path.is_dir() and {entry.name for entry in path.iterdir()} - _FILE_MANAGERS_LITTER):
-            raise InputError(f"{path} already exists, and inbore overwrites nothing. Give a new name, or move it away.")
+            raise _taken(path)
     except OSError as error:
         raise _unusable(path, error) from None
     return path
@@ -26,6 +29,28 @@ def create_folder(path: str | Path) -> Path:
     except OSError as error:
         raise _unusable(path, error) from None
     return path
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that did not exist, and that does not stay behind half written."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("xb")
+    except FileExistsError as error:
+        raise _taken(Path(error.filename)) from None
+    except OSError as error:
+        raise _unusable(path, error) from None
+    try:
+        with file:
+            yield file
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def _taken(path: Path) -> InputError:
+    return InputError(f"{path} already exists, and inbore overwrites nothing. Give a new name, or move it away.")
 
 
 def _unusable(path: Path, error: OSError) -> InputError:

@@ -64,6 +64,11 @@ def file_source(recording: Recording, folder: Path) -> dict[str, Any]:
     return source
 
 
+def _is_for_marker_file(event: Event) -> bool:
+    """What a person looks for in other software. That would take one bad channel's stretch as bad for all."""
+    return event.kind in ("marker", "spike") or (event.kind.startswith("BAD_") and not event.channel)
+
+
 class SessionWriter:
     """The cleaned signal, the events and `session.json`.
 
@@ -115,9 +120,9 @@ class SessionWriter:
 
     def add_events(self, events: Iterable[Event]) -> None:
         events = list(events)
-        self._marks += [event for event in events if event.kind in ("marker", "spike") or event.kind.startswith("BAD_")]
+        self._marks += [event for event in events if _is_for_marker_file(event)]
         self._events.add(events)
-        if self._marks:  # what a person looks for when the cleaned file is opened in other software
+        if self._marks:
             at = self._layout.samples
             markers = [Marker(at(e.onset_s), e.value or "" if e.kind == "marker" else e.kind) for e in self._marks]
             self._clean.write(np.empty(0), markers, [max(at(event.duration_s), 1) for event in self._marks])

@@ -85,9 +85,9 @@ class Session:
         return [event for event in self.reviewed_events() if event.kind == "spike"]
 
     def bad_spans(self) -> list[tuple[float, float]]:
-        """(start, stop) in seconds of the stretches not to be trusted, in order and with overlaps merged."""
+        """(start, stop) in seconds where no channel is to be trusted, in order and with overlaps merged."""
         spans: list[tuple[float, float]] = []
-        for event in (event for event in self.events if event.kind.startswith("BAD_")):
+        for event in (event for event in self.events if event.kind.startswith("BAD_") and not event.channel):
             start_s, stop_s = event.onset_s, event.onset_s + event.duration_s
             if spans and start_s <= spans[-1][1]:
                 start_s, stop_s = spans[-1][0], max(spans.pop()[1], stop_s)

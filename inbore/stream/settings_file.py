@@ -1,6 +1,7 @@
 """Settings from a TOML file, also as people type it."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -14,6 +15,7 @@ from inbore.stream.limits import MAX_HEADER_BYTES
 from inbore.stream.text import read_text
 
 _RULES = {spec.name: spec.metadata for spec in fields(Settings)}
+_NO_PATHS = ("", "sphere", "template")
 _BARE_VALUE = re.compile(r"^([ \t]*[\w -]+?[ \t]*=[ \t]*)([^\s\"'\[{#][^#\n]*?)[ \t]*(#.*)?$", re.MULTILINE)
 _WINDOWS_PATH = re.compile(r"(=[ \t]*)\"([^\"'\\\n]*(?:\\[^\"'\\\n]+)+)\"")
 _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
@@ -22,7 +24,10 @@ _STRAIGHT_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 def load_settings(path: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
     """The file's settings, if there is one, with `overrides` on top."""
     values = {} if path is None else _read(Path(path))
-    return Settings(**values | {_known(name, ""): value for name, value in overrides.items()})
+    for key, value in overrides.items():
+        name = _known(key, "")
+        values[name] = _located(name, value, Path())
+    return Settings(**values)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -41,7 +46,7 @@ def _read(path: Path) -> dict[str, Any]:
         name = _known(key, f" in {path}")
         if name in values:
             raise InputError(f"{path} sets {key} twice. Keep one.")
-        values[name] = _located(value, path) if _RULES[name].get("path") else value
+        values[name] = _located(name, value, path.parent)
     try:
         Settings(**values)
     except InputError as error:
@@ -64,10 +69,12 @@ def _known(key: str, where: str) -> str:
     return name
 
 
-def _located(value: Any, settings_file: Path) -> Any:
-    """A path counts from the settings file, where such a file exists. Names such as `sphere` stay."""
+def _located(name: str, value: Any, folder: Path) -> Any:
+    """A path that exists becomes absolute, so that it still holds when the session is read from elsewhere."""
+    if not _RULES[name].get("path") or value in _NO_PATHS:
+        return value
     try:
-        beside = settings_file.parent / Path(value).expanduser()
-        return str(beside) if value and beside.exists() else value
+        path = folder / Path(value).expanduser()
+        return os.path.abspath(path) if path.exists() else value  # noqa: PTH100  resolve() would follow links
     except (TypeError, ValueError, OSError, RuntimeError):
         return value

@@ -20,8 +20,8 @@ from inbore.stream.labels import classify
 from inbore.stream.text import decode, parse_number
 from inbore.stream.types import Array, Marker
 
-_BLOCK_BYTES = 256
-_SIGNAL_FIELDS = {
+BLOCK_BYTES = 256
+SIGNAL_FIELDS = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "filters": 80, "number of samples": 8, "reserved": 32,
 }  # fmt: skip
@@ -51,16 +51,16 @@ class _File:
     def __init__(self, path: Path) -> None:
         self.path = path
         with path.open("rb") as file:
-            self.head = file.read(_BLOCK_BYTES)
-            if len(self.head) < _BLOCK_BYTES or self.head[:8].strip() not in (b"0", b"\xffBIOSEMI"):
+            self.head = file.read(BLOCK_BYTES)
+            if len(self.head) < BLOCK_BYTES or self.head[:8].strip() not in (b"0", b"\xffBIOSEMI"):
                 raise InputError(
                     f"{path} is no EDF or BDF file. Check that it was copied completely and rightly named."
                 )
             count = int(self._number(self.head[252:256], "number of signals"))
             limits.check_channel_count(count - 1 if count > limits.MAX_CHANNELS else count)  # one may be annotations
-            self.signals = self._signals(file.read(count * _BLOCK_BYTES), count)
+            self.signals = self._signals(file.read(count * BLOCK_BYTES), count)
         self.value_bytes = 3 if self.head[0] == 0xFF else 2
-        self.data_offset = (count + 1) * _BLOCK_BYTES
+        self.data_offset = (count + 1) * BLOCK_BYTES
         self.record_bytes = sum(signal.count for signal in self.signals) * self.value_bytes
         self.record_s = self._number(self.head[244:252], "duration of a record")
         if self.record_s <= 0 or not self.record_bytes:
@@ -76,13 +76,13 @@ class _File:
 
     def _signals(self, block: bytes, count: int) -> list[_Signal]:
         columns, position = {}, 0
-        for name, width in _SIGNAL_FIELDS.items():
+        for name, width in SIGNAL_FIELDS.items():
             columns[name] = [block[position + i * width : position + (i + 1) * width] for i in range(count)]
             position += count * width
         signals, first = [], 0
         for i in range(count):
             low, high, digital_low, digital_high, samples = (
-                self._number(columns[name][i], name) for name in _SIGNAL_FIELDS if name.startswith(("ph", "di", "num"))
+                self._number(columns[name][i], name) for name in SIGNAL_FIELDS if name.startswith(("ph", "di", "num"))
             )
             # An empty range has no scale; such a channel, most often unused, keeps its stored values.
             scaled = abs(high - low) > 1e-15 and abs(digital_high - digital_low) >= 1

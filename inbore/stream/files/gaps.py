@@ -80,7 +80,7 @@ def with_gaps(stored: Stored, gaps: Sequence[Gap]) -> Stored:
     markers = [
         Marker(m.sample + int(shifts[edges[1:-1].searchsorted(m.sample, "right")]), m.text) for m in stored.markers
     ]
-    notes = [*stored.notes, f"The recording has {len(gaps)} gaps, {shifts[-1] / stored.rate_hz:.6g} s in all."]
+    notes = [*stored.notes, f"The recording lacks {shifts[-1] / stored.rate_hz:.6g} s (gaps: {len(gaps)})."]
     if any(gap.samples > longest for gap in gaps):
         notes.append(f"Gaps over {LONGEST_GAP_S:g} s are shortened to that, so the times after them are early.")
     return replace(stored, samples=int(ends[-1]), read=read, markers=markers, notes=notes)

@@ -91,6 +91,7 @@ def annotate(raw: "mne.io.BaseRaw", events: Iterable[Event]) -> None:
             [event.onset_s + raw.first_time for event in events],
             [min(event.duration_s, end_s - event.onset_s) for event in events],
             [event_description(event) for event in events],
+            [(e.channel,) if e.kind.startswith("BAD_") and e.channel in raw.ch_names else () for e in events],
         )
 
 

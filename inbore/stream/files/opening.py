@@ -5,6 +5,7 @@ from pathlib import Path
 
 from inbore.errors import InputError
 from inbore.settings import Settings
+from inbore.stream.files.bids import with_sidecars
 from inbore.stream.files.recording import Recording, Stored, interpret
 
 # Readers load on demand, since some bring libraries that take a second to import.
@@ -26,7 +27,7 @@ def format_suffix(path: Path) -> str | None:
 def open_recording(path: str | Path, settings: Settings | None = None) -> Recording:
     """Open a recording in µV, with the units and channel kinds that `settings` ask for."""
     path = Path(path)
-    stored = _read(path)
+    stored = with_sidecars(_read(path), path)
     try:
         recording = interpret(stored, settings or Settings(), path)
     except InputError as error:

@@ -48,9 +48,11 @@ def read_markers(path: Path) -> MarkerFile:
             pauses += 1
         markers.append(Marker(round(position) - 1, text.strip() or kind.strip()))
         limits.check_marker_count(len(markers))
-    notes = [f"{path.name} has {damaged} torn or damaged lines, which are left out."] if damaged else []
+    notes = [f"Torn or damaged lines of {path.name} are left out: {damaged}."] if damaged else []
     if pauses:
-        notes.append(f"The recording was paused {pauses} times (marker {NEW_SEGMENT}); its times leave out the pauses.")
+        notes.append(
+            f"The recording was paused, and its times leave the pauses out. {NEW_SEGMENT} marks each: {pauses}."
+        )
     return MarkerFile(markers, started, notes)
 
 

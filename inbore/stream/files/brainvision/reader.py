@@ -72,10 +72,11 @@ def _companion(header_path: Path, named: str, suffixes: tuple[str, ...], notes: 
     the header's own stem comes first.
     """
     name = PureWindowsPath(named).name
-    suffixes = (Path(name).suffix, *suffixes) if Path(name).suffix else suffixes
+    as_named = _beside(header_path, name)
+    suffixes = (as_named.suffix,) if as_named else (*filter(None, [Path(name).suffix]), *suffixes)
     twin = next(filter(None, (_beside(header_path, header_path.stem + suffix) for suffix in suffixes)), None)
     if twin is None:
-        return _beside(header_path, name)
+        return as_named
     if twin.name.lower() != name.lower():
         notes.append(f"{header_path.name} names {name[:200]!r}, but the set was renamed: {twin.name} is read instead.")
     return twin

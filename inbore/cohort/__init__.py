@@ -1,0 +1,1 @@
+"""Cleaning recordings into sessions: one, or many at once."""
