@@ -1,1 +1,1 @@
-"""BOLD maps from a session's events."""
+"""BOLD maps from spikes, events files or continuous EEG measures."""
