@@ -1,0 +1,1 @@
+"""Narrow spectral lines: mains, the helium pump, ventilation."""

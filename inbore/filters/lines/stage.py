@@ -1,0 +1,114 @@
+"""The pipeline's stage that finds and removes lines. Where it finds none, it changes nothing."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from inbore.filters.lines.canceller import FRAME_S, Tones, cancel
+from inbore.filters.lines.finder import Line, LineFinder, is_mains
+from inbore.filters.ticks import Clock, History, pieces
+from inbore.stream.block import Block
+from inbore.stream.deferred import Deferred
+from inbore.stream.types import Array, Event, Layout
+
+LOWEST_TICK_HZ = 480.0
+SAME_LINE_HZ = 0.4
+OFF_TUNE_HZ = 0.12  # a tone this far from its line has lost it, and starts afresh
+MOST_CHANNELS = 64  # searched; the lines found are removed from all
+PATIENCE = 2  # looks in which a line may be missing
+
+
+class LineStage:
+    lookahead = 0
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._clock = layout, Clock(layout.rate_hz, LOWEST_TICK_HZ)
+        self._frame = max(layout.samples(FRAME_S), 2)
+        self._wanted = np.isin(np.arange(len(layout.channels)), layout.electrical)
+        self._start(np.empty(0), patience=PATIENCE)
+
+    def _start(self, turns: Array, patience: int) -> None:
+        channels, eeg = len(self._wanted), self._layout.indices("eeg")
+        self._finder = LineFinder(self._clock.tick_hz, eeg[:: max(1, -(-len(eeg) // MOST_CHANNELS))])
+        self._history = History(self._clock, channels, 2 * self._finder.length)
+        self._review_every = self._frame * round(1 / FRAME_S)
+        self._next_look, self._looked_until = self._finder.length, 0
+        self._job: Deferred[list[Line] | None] | None = None
+        self._tones, self._patience = Tones.fresh(turns, channels), np.full(len(turns), patience)
+        self._last, self._spoilt = np.zeros(channels, np.float32), np.ones(channels, bool)
+        self._seen: list[Line] = []
+        self._stop = 0
+
+    def rewind(self) -> None:
+        self._start(self._tones.turns, patience=2 * PATIENCE)
+
+    @property
+    def _frequencies_hz(self) -> Array:
+        return self._tones.turns * self._layout.rate_hz / (2 * np.pi)
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        parts, changed = [], False
+        for piece, review in pieces(block, self._review_every):
+            self._history.add(piece)
+            data = piece.data
+            if len(self._tones.turns):
+                changed = True
+                data = cancel(data, piece.bad, piece.flags, piece.start, self._frame, self._wanted, self._last,
+                              self._spoilt, self._tones)  # fmt: skip
+            parts.append(data)
+            if review:
+                self._review()
+        self._stop += len(block)
+        return block.replace(data=parts[0] if len(parts) == 1 else np.concatenate(parts)) if changed else block, []
+
+    def finish(self) -> tuple[Block, list[Event]]:
+        return Block.plain(self._stop, np.empty((0, len(self._wanted)), np.float32)), []
+
+    def _review(self) -> None:
+        if self._job:
+            lines, self._job = self._job.result(), None
+            if lines is not None:
+                self._retune(lines)
+        now, length = self._history.stop, self._finder.length
+        if now >= self._next_look:
+            ticks = self._history.last(length + length // 2 if self._looked_until else length).copy()
+            self._job = Deferred(partial(self._finder.look, ticks, self._frequencies_hz), now)
+            self._looked_until, self._next_look = now, now + length - 2
+
+    def _retune(self, lines: list[Line]) -> None:
+        tuned_hz, new_hz = self._frequencies_hz, []
+        self._patience -= 1
+        for line in lines:
+            distances = np.abs(tuned_hz - line.frequency_hz)
+            if distances.min(initial=np.inf) < OFF_TUNE_HZ * max(1, line.frequency_hz / 50):
+                self._patience[distances.argmin()] = PATIENCE
+            else:
+                self._patience[distances < SAME_LINE_HZ] = 0
+                new_hz.append(line.frequency_hz)
+            self._record(line)
+        kept = self._patience > 0
+        if not len(tuned_hz):
+            self._spoilt[:] = True  # `_last` has not been kept up
+        fresh = Tones.fresh(2 * np.pi * np.array(new_hz) / self._layout.rate_hz, len(self._wanted))
+        self._tones = Tones(*(np.concatenate([old[kept], new]) for old, new in zip(self._tones, fresh, strict=True)))
+        self._patience = np.r_[self._patience[kept], np.full(len(new_hz), PATIENCE)]
+
+    def _record(self, line: Line) -> None:
+        same = [seen for seen in self._seen if abs(seen.frequency_hz - line.frequency_hz) < SAME_LINE_HZ]
+        self._seen = [seen for seen in self._seen if seen not in same]
+        self._seen.append(max([line, *same], key=lambda seen: seen.height))
+
+    def status(self) -> dict[str, Any]:
+        return {"lines_hz": np.sort(self._frequencies_hz).round(2).tolist()}
+
+    def summary(self) -> dict[str, Any]:
+        lines = [
+            {
+                "frequency_hz": round(line.frequency_hz, 2),
+                "height_db": round(10 * float(np.log10(line.height)), 1),
+                "kind": "mains" if is_mains(line.frequency_hz) else "other",
+            }
+            for line in sorted(self._seen)
+        ]
+        return {"lines": lines, "warnings": []}

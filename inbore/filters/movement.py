@@ -1,0 +1,132 @@
+"""Marks head movement: a large slow swing in most channels, with a pattern that no source in the brain has.
+
+A lead that moves in the field picks up a voltage of its own, so movement is rough from electrode to electrode.
+Blinks and focal spikes are not widespread, and generalised discharges are smooth; they are not marked.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from inbore.filters.ticks import Clock, History, pieces
+from inbore.stream.block import MOVEMENT, PULSE_WARMUP, Block
+from inbore.stream.dsp import Sos, butterworth
+from inbore.stream.types import Array, Event, Layout
+
+BAND_HZ = (0.7, 8.0)
+MOST_CHANNELS = 40
+MEMORY_S = 30.0
+SETTLED_S = 3  # of usable EEG, before anything is marked
+LARGE = 4.0  # times the usual size, in the median channel
+LEAST_UV = 25.0
+BEYOND_DOUBT_UV = 300.0  # in the median channel: marked whatever its pattern
+WIDESPREAD = 0.17  # the median channel over the largest
+ROUGH = 1.5  # times the roughness of the usual EEG
+HOLD_S = 0.45
+NEW_NORMAL_S = 10  # a swing that lasts this long is learnt as usual
+
+
+class MovementStage:
+    lookahead = 0
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._clock = layout, Clock(layout.rate_hz)
+        eeg = layout.indices("eeg")
+        self._columns = eeg[:: max(1, -(-len(eeg) // MOST_CHANNELS))]
+        self._second = self._clock.ticks(1.0)
+        count = len(self._columns)
+        self._covariance, self._learnt_s = np.zeros((count, count)), 0
+        self._precision, self._usual = np.zeros((count, count)), np.array([np.inf, 1.0])
+        self.rewind()
+
+    def rewind(self) -> None:
+        self._history = History(self._clock, len(self._layout.channels), 4 * self._second)
+        sections = butterworth(1, self._clock.tick_hz, *BAND_HZ)
+        sections[0, 1] = 0  # the ticks are steps, which have the high-pass's zero already
+        self._band = Sos(sections)
+        self._band(np.zeros((1, len(self._columns))))
+        self._rows: list[Array] = []
+        self._marked_until, self._count, self._stop = 0, 0, 0
+        self._disturbed, self._restless_s = False, 0
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        moving, frame = np.zeros(len(block), bool), self._clock.frame
+        for piece, review in pieces(block, self._second * frame):
+            first = self._history.stop
+            self._history.add(piece)
+            moving[piece.start - block.start : max(self._marked_until - block.start, 0)] = True
+            for tick in self._swings(first):
+                known = (tick + 2) * frame - 1  # the sample that completed it
+                if not piece.flags[known - piece.start] & PULSE_WARMUP:
+                    self._count += known > self._marked_until
+                    self._marked_until = known + self._layout.samples(HOLD_S)
+                    moving[known - block.start : self._marked_until - block.start] = True
+            self._disturbed = self._disturbed or bool((piece.flags & PULSE_WARMUP).any())
+            if review:
+                self._learn(piece.stop)
+        self._stop += len(block)
+        return block.replace(flags=block.flags | moving * np.uint8(MOVEMENT)) if moving.any() else block, []
+
+    def _swings(self, first: int) -> list[int]:
+        ticks = self._history.since(first)
+        if not len(ticks.usable):
+            return []
+        data = self._band(ticks.steps[:, self._columns])
+        self._rows.append(data)
+        return (first + np.flatnonzero(_is_swing(data, self._precision, self._usual) & ticks.usable)).tolist()
+
+    def _learn(self, now: int) -> None:
+        data, self._rows = np.concatenate(self._rows).astype(float), []
+        disturbed, self._disturbed = self._disturbed, False
+        moved = self._marked_until > now - self._layout.rate_hz
+        self._restless_s = self._restless_s + 1 if moved else 0
+        if disturbed or 0 < self._restless_s < NEW_NORMAL_S or not self._history.last(len(data)).usable.all():
+            return
+        if data.shape[1] > 2:
+            data -= data.mean(1, keepdims=True)
+        latest = data.T @ data / len(data)
+        if self._learnt_s:  # one loud second must not blunt the test for long
+            latest *= min(1, 3 * np.trace(self._covariance) / (np.trace(latest) + 1e-12) + (self._restless_s > 0))
+        self._learnt_s += np.trace(latest) > 0
+        self._covariance += (latest - self._covariance) / min(max(self._learnt_s, 1), MEMORY_S)
+        if self._learnt_s >= SETTLED_S:
+            powers = np.diag(self._covariance)
+            self._precision = np.linalg.inv(self._covariance + (1e-3 * powers.mean() + 1e-9) * np.eye(len(powers)))
+            self._usual = np.array(
+                [np.sqrt(np.median(powers)), np.vdot(self._precision, self._covariance) / powers.sum()]
+            )
+
+    def finish(self) -> tuple[Block, list[Event]]:
+        return Block.plain(self._stop, np.empty((0, len(self._layout.channels)), np.float32)), []
+
+    def status(self) -> dict[str, Any]:
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        return {"movements": int(self._count), "warnings": []}
+
+
+@numba.njit(cache=True, nogil=True)
+def _is_swing(data: Array, precision: Array, usual: Array) -> Array:
+    """For each tick. `usual` holds the EEG's size in the median channel, and its roughness."""
+    out, channels = np.zeros(len(data), np.bool_), data.shape[1]
+    field = np.empty(channels)
+    for t in range(len(data)):
+        centre = data[t].sum() / channels if channels > 2 else 0.0
+        power = largest = 0.0
+        for c in range(channels):
+            field[c] = data[t, c] - centre
+            power, largest = power + field[c] ** 2, max(largest, abs(field[c]))
+        needed = max(LARGE * usual[0], LEAST_UV, WIDESPREAD * largest)
+        large = huge = 0
+        for c in range(channels):
+            large += abs(field[c]) > needed
+            huge += abs(field[c]) > max(needed, BEYOND_DOUBT_UV)
+        if 2 * large > channels:
+            roughness = 0.0
+            for c in range(channels):
+                for k in range(channels):
+                    roughness += field[c] * precision[c, k] * field[k]
+            out[t] = 2 * huge > channels or roughness > ROUGH * usual[1] * power
+    return out

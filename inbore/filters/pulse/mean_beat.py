@@ -1,0 +1,127 @@
+"""The EEG's mean course around a heartbeat, and whether it is a pulse artifact at all."""
+
+import numpy as np
+
+from inbore.filters.pulse.signals import LONGEST_BEAT_S, band, calm_weight, covariance, whitening
+from inbore.filters.pulse.template import add_waves, cut_epochs, normal_equations
+from inbore.filters.ticks import Ticks
+from inbore.stream.dsp import Sos, butterworth
+from inbore.stream.types import Array
+
+LEAD_S = 0.13  # a beat's wave begins this long before its R wave
+LENGTH_S = 1.28
+DRIFT_HZ = 0.4
+ARTIFACT_BAND_HZ = (2.0, 20.0)
+MOST_COMPONENTS = 10
+LEAST_BEATS = 6
+RECENT_BEATS = 8
+FLOOR = 1e-3
+THRESHOLD = 1.5
+FORGET_S = 1000.0
+
+
+def trusted_ticks(ticks: Ticks, beats: Array, eligible: Array, tick_hz: float) -> tuple[Array, Array]:
+    """Which `eligible` channels to learn from, and the ticks at which they are sound and no heartbeat can have been missed."""
+    trusted = np.zeros(len(ticks.usable), bool)
+    if len(beats) >= LEAST_BEATS:
+        waits = np.diff(beats)
+        after = np.searchsorted(beats, np.arange(ticks.start, ticks.stop))
+        unbroken = np.r_[False, waits < min(1.7 * np.median(waits), LONGEST_BEAT_S * tick_hz), False]
+        trusted = ticks.usable & unbroken[after]
+    channels = eligible & ticks.steps.any(0)
+    if ticks.bad.any() and trusted.any():
+        faults = ticks.bad[trusted].mean(0)
+        channels &= faults < 0.25
+        if ticks.bad[trusted][:, channels].any(1).mean() > 0.4:
+            channels &= faults <= np.median(faults[eligible])
+        trusted &= ~ticks.bad[:, channels].any(1)
+    return channels, trusted
+
+
+class MeanBeat:
+    """The least-squares mean beat of `channels` (bool) at the `trusted` ticks, and its components."""
+
+    def __init__(self, ticks: Ticks, beats: Array, channels: Array, trusted: Array, tick_hz: float) -> None:
+        self.tick_hz, self._ticks, self._channels = tick_hz, ticks, channels
+        self.onsets = beats - ticks.start - LEAD_S * tick_hz
+        self.interval = float(np.median(np.diff(beats)))
+        self.sections = butterworth(1, tick_hz, *ARTIFACT_BAND_HZ)
+        self.data = np.ascontiguousarray(band(ticks.steps.compress(channels, 1), tick_hz, DRIFT_HZ))
+        # A first mean, with only the wildest ticks left out, shows which others are not ordinary.
+        self._average(calm_weight(self.data, trusted, tick_hz) ** 0.5)
+        self.rest = self.data.copy()
+        add_waves(self.rest, self.wave[None].astype(np.float32), self.onsets, -1.0)
+        self._rest_in_band = Sos(self.sections)(self.rest)
+        self.weight = calm_weight(self._rest_in_band, trusted, tick_hz)
+        self.weight *= np.exp((np.arange(len(trusted)) - len(trusted)) / (FORGET_S * tick_hz))
+        self._average(self.weight)
+        self.beats = round(trusted.sum() / self.interval)
+        self._find_components()
+
+    def _average(self, weight: Array) -> None:
+        rows = round(LENGTH_S * self.tick_hz)
+        self.gram, self.moments = normal_equations(self.data, weight, self.onsets, rows)
+        # A steady heart leaves open whether a wave is late in one beat or early in the next: favour 0.1 to 0.6 s.
+        likely = np.exp(-(((np.arange(rows) / self.tick_hz - LEAD_S - 0.35) / 0.22) ** 2)) + 1e-3
+        self.wave = np.linalg.solve(self.gram + np.diag(0.3 / likely), self.moments)
+
+    def _find_components(self) -> None:
+        eeg = covariance(self._rest_in_band, self.weight)
+        self._whiten, colour = whitening(eeg, FLOOR)
+        in_band = Sos(self.sections)(self.wave).astype(float)
+        _, sizes, axes = np.linalg.svd(in_band @ self._whiten, full_matrices=False)
+        # The largest component that averaging alone would leave, for some 30 independent values in a beat.
+        chance = self.tick_hz * self.interval / self.weight.sum() * (1 + np.sqrt(len(eeg) / 30)) ** 2
+        self.strengths = sizes[:MOST_COMPONENTS] ** 2 / chance
+        count = int(np.sum(self.strengths > THRESHOLD))
+        self.filters, self.maps = self._whiten @ axes[:count].T, axes[:count] @ colour
+        self.locked = in_band @ self.filters @ self.maps
+        self.share = float(np.sum(self.locked**2) / self.interval / (np.trace(eeg) + 1e-12))
+        self._total = eeg + in_band.T @ in_band / self.interval
+
+    @property
+    def precision(self) -> Array:
+        whiten = self.on_all_channels(whitening(self._total, FLOOR)[0])
+        return whiten @ whiten.T
+
+    def on_all_channels(self, rows: Array) -> Array:
+        out = np.zeros((len(self._channels), rows.shape[1]))
+        out[self._channels] = rows
+        return out
+
+    def all_maps(self, courses: Array, targets: Array) -> Array:
+        """The components' maps. Any of `targets` (bool) that was left out is fitted to their `courses` where it is sound."""
+        maps = self.on_all_channels(self.maps.T).T
+        steps = np.diff(courses, axis=0, prepend=courses[:1]).astype(float)
+        for channel in np.flatnonzero(targets & ~self._channels):
+            sound = (self.weight > 0.3) & ~self._ticks.bad[:, channel]
+            if sound.sum() > LEAST_BEATS * self.interval:
+                maps[:, channel] = np.linalg.lstsq(steps[sound], self._ticks.steps[sound, channel], rcond=None)[0]
+        return maps
+
+    def _epochs(self, data: Array, onsets: Array) -> Array:
+        rows = min(round(self.interval), len(self.wave))
+        return (cut_epochs(data, onsets, rows) @ self._whiten.astype(np.float32)).reshape(len(onsets), -1)
+
+    def changed_at(self) -> int | None:
+        """The tick from which the latest beats all depart from the mean alike, as after a turn of the head."""
+        if len(self.onsets) < 3 * RECENT_BEATS:
+            return None
+        recent = self.onsets[-RECENT_BEATS - 1 : -1]
+        departures = self._epochs(self._rest_in_band, recent)
+        departures /= np.linalg.norm(departures, axis=1, keepdims=True) + 1e-9
+        alike = (np.sum(departures.sum(0) ** 2) - RECENT_BEATS) / (RECENT_BEATS * (RECENT_BEATS - 1))
+        return self._ticks.start + int(recent[0]) if alike > 0.3 else None
+
+    def is_lasting(self) -> bool:
+        """Whether the earlier and the later beats share their mean, as a rhythm near the heart's rate does not."""
+        epochs = self._epochs(Sos(self.sections)(self.data) * self.weight.astype(np.float32)[:, None], self.onsets)
+        early, late = (half.mean(0) for half in np.array_split(epochs, 2))
+        return bool(early @ late > 0.4 * np.linalg.norm(early) * np.linalg.norm(late))
+
+    def is_manifold(self) -> bool:
+        """Whether the field keeps changing its pattern, as a rocking head's does. A discharge has one or two."""
+        if self.filters.shape[1] < 3:
+            return False
+        shares = np.linalg.svd(self.locked, compute_uv=False) ** 2
+        return bool(self.strengths[2] > 2 and shares[2:].sum() > 0.005 * shares.sum())

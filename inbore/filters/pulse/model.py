@@ -1,0 +1,145 @@
+"""What the pulse artifact looks like in this patient, and in which ways it differs from one beat to the next.
+
+The mean beat is reduced to the few components that stand out of the EEG. Each is read through the spatial filter
+that lets least EEG pass. The beats' departures from the mean are then summed up as a few modes, each of known
+size, which is the prior that keeps the follower from fitting EEG.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inbore.filters.kernels import fir
+from inbore.filters.pulse.mean_beat import LEAD_S, MeanBeat
+from inbore.filters.pulse.signals import covariance, smooth, whitening
+from inbore.filters.pulse.template import add_waves, cut_epochs
+from inbore.filters.ticks import undo_smoothing
+from inbore.stream.dsp import Sos
+from inbore.stream.types import Array
+
+MODES = 16
+SHAPES = 24  # waveforms out of which the modes are built
+SHAPE_MEMORY_S = 0.2  # how long a change of size or timing lasts within a beat
+EEG_ORDER = 4  # of the autoregressive model of the EEG
+
+# What beats are taken to do until enough have been seen, and how many beats that belief is worth.
+PRIOR_GAIN = 0.12
+PRIOR_DELAY_S = 0.006
+PRIOR_BEATS = 10
+NOISE_MARGIN = 0.5
+ROUNDS = 1
+SCALE = 1.0
+
+
+@dataclass(frozen=True)
+class PulseModel:
+    filters: Array
+    """(channels, components): from the EEG's steps to the components' steps."""
+    maps: Array
+    """(components, channels): from the components to µV."""
+    taps: Array
+    """Turn the components' steps into white noise of unit variance where there is no artifact."""
+    waves: Array
+    """(rows, components, 1 + modes): the mean beat and its modes, as they are to be subtracted."""
+    whitened: Array
+    """The same, as they appear behind `taps`."""
+    precision: Array
+    """(channels, channels): the inverse covariance of EEG and artifact together."""
+    beats: int
+    interval: float
+    """The usual wait between beats, in ticks."""
+
+    def filters_without(self, lost: Array) -> Array:
+        """`filters` with the channels that are `lost` (bool) estimated from the others."""
+        lost = lost & self.filters.any(1)
+        if not lost.any():
+            return self.filters
+        estimate = -np.linalg.solve(self.precision[np.ix_(lost, lost)], self.precision[lost])
+        return (self.filters + estimate.T @ self.filters[lost]) * ~lost[:, None]
+
+
+def fit_model(mean: MeanBeat, targets: Array) -> PulseModel:
+    """The model for the channels that are `targets` (bool)."""
+    tick_hz = mean.tick_hz
+    wave = _shrunk_wave(mean)
+    departures = mean.data @ mean.filters.astype(np.float32)
+    artifact = np.zeros_like(departures)
+    add_waves(artifact, wave[None].astype(np.float32), mean.onsets, 1.0)
+    departures -= artifact
+    shapes = _shapes(wave, tick_hz)
+    whole = mean.onsets[(mean.onsets > 0) & (mean.onsets < len(departures) - 0.7 * tick_hz)]
+
+    # The EEG is first taken to be all that the mean leaves, and then what the modes leave of that.
+    eeg = departures
+    for turn in range(ROUNDS + 1):
+        whiten, colour, taps = _eeg_whitening(eeg, mean)
+        epochs = cut_epochs(
+            _whiten_in_time(taps, departures @ whiten) * np.sqrt(mean.weight)[:, None], whole, len(wave)
+        )
+        modes, scores = _modes(epochs, wave @ whiten, shapes, taps, tick_hz)
+        if turn < ROUNDS:
+            eeg = departures.copy()
+            fitted = np.tensordot(scores, np.moveaxis(modes, 2, 0) @ colour, 1)
+            add_waves(eeg, fitted.astype(np.float32), whole, -1.0)
+
+    waves = np.concatenate([(wave @ whiten)[:, :, None], modes], 2)
+    return PulseModel(
+        filters=mean.on_all_channels(mean.filters @ whiten),
+        maps=np.ascontiguousarray((colour @ mean.all_maps(artifact, targets)), np.float32),
+        taps=taps,
+        waves=undo_smoothing(waves),
+        whitened=_whiten_in_time(taps, waves.reshape(len(waves), -1)).reshape(waves.shape),
+        precision=mean.precision,
+        beats=mean.beats,
+        interval=mean.interval,
+    )
+
+
+def _shrunk_wave(mean: MeanBeat) -> Array:
+    """Each component's mean beat, drawn to zero where it is weak. That also settles whose an overlap is."""
+    wave, moments = mean.wave @ mean.filters, mean.moments @ mean.filters
+    noise = np.diag(covariance(mean.rest @ mean.filters.astype(np.float32), mean.weight)) + 1e-9
+    for k in range(wave.shape[1]):
+        for _ in range(2):
+            expected = smooth(wave[:, k] ** 2, round(0.15 * mean.tick_hz)) / noise[k] + 1e-6
+            wave[:, k] = np.linalg.solve(mean.gram + np.diag(1 / expected), moments[:, k])
+    ramp = np.minimum(np.arange(len(wave)) / (0.3 * LEAD_S * mean.tick_hz), 1)
+    return wave * (ramp * ramp[::-1])[:, None]
+
+
+def _shapes(wave: Array, tick_hz: float) -> Array:
+    """(rows, shapes): the waveforms that passing changes of size and timing give rise to."""
+    slope = np.gradient(wave, axis=0) * tick_hz * PRIOR_DELAY_S / PRIOR_GAIN
+    times = np.arange(len(wave)) / tick_hz
+    lasting = np.exp(-0.5 * ((times[:, None] - times) / SHAPE_MEMORY_S) ** 2)
+    return np.linalg.eigh((wave @ wave.T + slope @ slope.T) * lasting)[1][:, -SHAPES:]
+
+
+def _whiten_in_time(taps: Array, levels: Array) -> Array:
+    return fir(np.convolve(taps, [1.0, -1.0]), np.ascontiguousarray(levels, float))
+
+
+def _eeg_whitening(eeg: Array, mean: MeanBeat) -> tuple[Array, Array, Array]:
+    """Across components: `whiten` and its inverse. In time: the taps of a prediction error filter for their steps."""
+    whiten, colour = whitening(covariance(Sos(mean.sections)(eeg), mean.weight), 1e-6)
+    steps = np.diff(eeg @ whiten, axis=0) * np.sqrt(mean.weight[1:] / mean.weight.sum() / len(whiten))[:, None]
+    lags = np.arange(EEG_ORDER + 1)
+    products = np.array([np.vdot(steps[lag:], steps[: len(steps) - lag]) for lag in lags])
+    taps = np.linalg.inv(products[np.abs(lags[:, None] - lags)] + (1e-4 * products[0] + 1e-12) * np.eye(len(lags)))[0]
+    return whiten, colour, taps / np.sqrt(taps[0])
+
+
+def _modes(epochs: Array, wave: Array, shapes: Array, taps: Array, tick_hz: float) -> tuple[Array, Array]:
+    """(rows, components, modes), each one standard deviation large, and each epoch's (beats, modes) share of them."""
+    basis, sizes, turn = np.linalg.svd(_whiten_in_time(taps, shapes), full_matrices=False)
+    seen = (basis.T @ epochs).reshape(len(epochs), -1)
+    believed = [PRIOR_GAIN * wave, PRIOR_DELAY_S * tick_hz * np.gradient(wave, axis=0)]
+    believed += [PRIOR_GAIN * wave * alone for alone in np.eye(wave.shape[1])]
+    prior = np.array([(basis.T @ _whiten_in_time(taps, change)).ravel() for change in believed])
+    rows = np.vstack([seen, np.sqrt(PRIOR_BEATS) * prior]) / np.sqrt(len(seen) + PRIOR_BEATS)
+    variances, mixtures = (part[..., ::-1][..., :MODES] for part in np.linalg.eigh(rows @ rows.T))
+    directions = rows.T @ mixtures / np.sqrt(np.maximum(variances, 1e-9))
+    # The EEG alone would give each direction a variance of 1, and more to those picked for being large.
+    variances = SCALE * np.maximum(variances - 1 - NOISE_MARGIN * rows.shape[1] / len(rows), 1e-6)
+    modes = np.tensordot(shapes @ turn.T / sizes, directions.reshape(len(sizes), wave.shape[1], -1), 1)
+    return modes * np.sqrt(variances), seen @ directions * variances**1.5 / (variances + 1) ** 2

@@ -1,0 +1,130 @@
+"""The PCA and ICA spatial filters of Bénar's thesis (section 6.2.5).
+
+There a reader picked the components that follow the ECG. Here they are picked by their locking: the share of a
+component's variance that the mean beat explains.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+
+import numpy as np
+
+from inbore.filters.kernels import mix
+from inbore.filters.pulse.mean_beat import trusted_ticks
+from inbore.filters.pulse.signals import band, calm_weight, covariance
+from inbore.filters.pulse.template import add_waves, cut_epochs
+from inbore.filters.ticks import Ticks
+from inbore.filters.pulse.tracker import Tracker
+from inbore.stream.block import Block
+from inbore.stream.deferred import Deferred
+from inbore.stream.dsp import Sos, butterworth
+from inbore.stream.types import Array
+
+PAGE_S = 25.0  # the reference page; a shorter one serves until it is full
+LEAST_LOCKING = 0.35
+ICA_DIMENSIONS = 32
+ICA_TAKES_S = 3
+OFFSET_HZ = 0.03  # electrode offsets are kept out of the components
+
+
+@dataclass(frozen=True)
+class Components:
+    """PCA's come in order of variance, ICA's in order of locking."""
+
+    filters: Array
+    """(channels, removed components)."""
+    maps: Array
+    """(removed components, channels)."""
+    removed: list[int]
+    """Counted from 1."""
+    locking: list[float]
+    """Of every component."""
+
+
+def decompose(method: str, ticks: Ticks, beats: Array, sources: Array, chosen: tuple[int, ...],
+              tick_hz: float) -> Components | None:  # fmt: skip
+    channels, trusted = trusted_ticks(ticks, beats, sources, tick_hz)
+    if not channels.any() or trusted.sum() < 3 * tick_hz:
+        return None
+    data = np.ascontiguousarray(band(ticks.steps.compress(channels, 1), tick_hz, 1.0, 40.0))
+    onsets, cycle = beats[beats > ticks.start] - ticks.start, round(np.median(np.diff(beats)))
+    rest = data.copy()
+    add_waves(rest, np.median(cut_epochs(data, onsets, cycle), axis=0)[None], onsets, -1.0)
+    calm = calm_weight(rest, trusted, tick_hz) > 0.2  # the page is to be free of other artifacts
+    variances, axes = (part[..., ::-1] for part in np.linalg.eigh(covariance(data, calm)))
+    rank = max(int(np.sum(variances > 1e-6 * variances[0])), 1)
+    filters, maps = axes[:, :rank], axes[:, :rank].T
+    if method == "ica" and rank > 1:
+        filters = _infomax(data[calm], filters[:, :ICA_DIMENSIONS] / np.sqrt(variances[: min(rank, ICA_DIMENSIONS)]))
+        maps = np.linalg.pinv(filters)
+    locking = _locking(data @ filters * calm[:, None], onsets, cycle)
+    if method == "ica":
+        order = np.argsort(-locking)
+        filters, maps, locking = filters[:, order], maps[order], locking[order]
+    automatic = np.flatnonzero(locking >= min(LEAST_LOCKING, locking.max())).tolist()
+    removed = [number - 1 for number in sorted(set(chosen)) if number <= len(locking)] if chosen else automatic
+    spread = np.eye(len(channels), dtype=np.float32)[channels]
+    return Components(
+        np.ascontiguousarray(spread.T @ filters[:, removed], np.float32),
+        np.ascontiguousarray(maps[removed] @ spread, np.float32),
+        [index + 1 for index in removed],
+        np.round(locking, 3).tolist(),
+    )
+
+
+def _infomax(data: Array, whiten: Array) -> Array:
+    from mne.preprocessing import infomax
+
+    return whiten @ infomax(data @ whiten, rng=0, max_iter=120, verbose="error").T
+
+
+def _locking(courses: Array, onsets: Array, cycle: int) -> Array:
+    epochs = cut_epochs(courses, onsets, cycle)
+    share = np.mean(epochs.mean(0) ** 2, 0) / (np.mean(epochs**2, (0, 1)) + 1e-12)
+    chance = 1 / max(len(onsets), 2)
+    return np.maximum((share - chance) / (1 - chance), 0)
+
+
+class SpatialFilter:
+    """Made on one reference page and then fixed, until the tracker finds that the artifact has changed."""
+
+    def __init__(self, method: str, chosen: tuple[int, ...], rate_hz: float, tick_hz: float) -> None:
+        self._method, self._chosen, self._tick_hz = method, chosen, tick_hz
+        self._without_offsets = Sos(butterworth(1, rate_hz, OFFSET_HZ))
+        self.components: Components | None = None
+        self._job: Deferred[Components | None] | None = None
+        self._since, self._page_s = 0, 0.0
+        self.waiting = False
+        if method == "ica":
+            import_module("mne.preprocessing")  # now, rather than while samples are coming
+
+    def rewind(self) -> None:
+        if self._job:
+            self.components, self._job = self._job.result() or self.components, None
+        self._without_offsets.reset()
+        self._since, self.waiting = 0, False
+
+    def review(self, tracker: Tracker) -> None:
+        known, now = tracker.known, tracker.history.stop
+        if self._job and self._job.due <= now:
+            self.components, self._job = self._job.result() or self.components, None
+        if not known.model:
+            self.components = None
+        if not self.components and not self._job or known.since != self._since:
+            self._since, self._page_s = known.since, 0.0
+        self.waiting = known.model is not None and self.components is None
+        page = tracker.history.since(max(known.since, now - round(1.5 * PAGE_S * self._tick_hz)))
+        page_s = page.usable.sum() / self._tick_hz
+        if known.model and not self._job and (not self._page_s or self._page_s < PAGE_S <= page_s):
+            sources = tracker.learner.sources(known.lead)
+            work = partial(decompose, self._method, page.copy(), known.beats, sources, self._chosen, self._tick_hz)
+            takes_s = ICA_TAKES_S if self._method == "ica" else 1
+            self._job, self._page_s = Deferred(work, now + takes_s * round(self._tick_hz)), page_s
+
+    def apply(self, block: Block) -> Array:
+        data = self._without_offsets(block.data)
+        if not self.components:
+            return block.data
+        sound = ~block.bad
+        return block.data - mix(mix(data * sound, self.components.filters), self.components.maps) * sound

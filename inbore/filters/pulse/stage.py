@@ -1,0 +1,147 @@
+"""The pipeline's stage that finds heartbeats and removes their artifact."""
+
+from typing import Any
+
+import numpy as np
+
+from inbore.errors import InputError
+from inbore.filters.pulse.average import AverageBeat
+from inbore.filters.pulse.learning import Learner
+from inbore.filters.pulse.log import HeartLog
+from inbore.filters.pulse.signals import LONGEST_BEAT_S
+from inbore.filters.pulse.spatial import SpatialFilter
+from inbore.filters.ticks import Clock, pieces, subtract_ticks
+from inbore.filters.pulse.tracker import AHEAD, Drawn, Tracker
+from inbore.settings import Settings
+from inbore.stream.block import GAP, PULSE_WARMUP, Block
+from inbore.stream.types import Event, Layout
+
+EEG_DELAY_S = 0.24  # without an ECG: the time it takes to be sure of a beat
+SPATIAL_METHODS = ("pca", "ica")
+
+
+def check_components(layout: Layout, settings: Settings) -> None:
+    if not settings.pulse_components:
+        return
+    if settings.pulse not in SPATIAL_METHODS:
+        raise InputError(f"The pulse method {settings.pulse} has no components to choose. "
+                         "Add --pulse pca or --pulse ica, or leave out --pulse-components.")  # fmt: skip
+    highest, channels = max(settings.pulse_components), len(layout.indices("eeg"))
+    if highest > channels:
+        raise InputError(f"There is no component {highest} in {channels} EEG channels. "
+                         f"Give --pulse-components from 1 to {channels}.")  # fmt: skip
+
+
+class PulseStage:
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._layout, self._settings = layout, settings
+        self._clock = clock = Clock(layout.rate_hz)
+        self._review_every = clock.ticks(1.0) * clock.frame
+        channels, method = len(layout.channels), settings.pulse
+        spatial = method in SPATIAL_METHODS
+        learner = Learner(layout, settings, clock.tick_hz)
+        self._tracker = Tracker(clock, channels, learner, 0.0 if spatial else EEG_DELAY_S)
+        self._average = AverageBeat(channels, clock.tick_hz) if method == "average" else None
+        self._spatial = (
+            SpatialFilter(method, settings.pulse_components, layout.rate_hz, clock.tick_hz) if spatial else None
+        )
+        self._start()
+
+    def _start(self) -> None:
+        channels, known = len(self._layout.channels), self._tracker.known
+        self._held = Block.plain(0, np.empty((0, channels), np.float32))
+        self._first_tick, count = -1, AHEAD + 1
+        self._drawn = Drawn(np.zeros((count, channels), np.float32), np.full(count, -np.inf),
+                            np.full(count, not known.judged))  # fmt: skip
+        self._log = HeartLog(self._layout)
+
+    def rewind(self) -> None:
+        self._tracker.rewind()
+        if self._spatial:
+            self._spatial.rewind()
+        self._start()
+
+    @property
+    def lookahead(self) -> int:
+        return max((AHEAD - self._tracker.ahead) * self._clock.frame, len(self._held))
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        ready, events = [self._held.split(0)[0]], []
+        for piece, review in pieces(block, self._review_every):
+            self._held = Block.join([self._held, piece])
+            self._tracker.add(piece)
+            events += self._collect()
+            ready.append(self._release())
+            if review:
+                events += self._review()
+        return Block.join(ready), events
+
+    def finish(self) -> tuple[Block, list[Event]]:
+        # Samples marked as lost carry the tracker past the end, and teach it nothing.
+        held = self._held
+        padding = Block.plain(held.stop, np.zeros((self.lookahead + self._clock.frame, held.data.shape[1]), np.float32))
+        self._tracker.add(padding.replace(flags=padding.flags | GAP))
+        events = self._collect()
+        return self._release(), events
+
+    def _review(self) -> list[Event]:
+        self._tracker.review()
+        events = self._collect()
+        if method := self._average or self._spatial:
+            method.review(self._tracker)
+        self._log.review(self._tracker, self._held.stop / self._layout.rate_hz)
+        return events
+
+    def _collect(self) -> list[Event]:
+        drawings, beats = self._tracker.take()
+        for drawn in drawings:
+            if self._average:
+                first = self._first_tick + len(self._drawn.artifact)
+                ages = np.arange(first, first + len(drawn.artifact)) - drawn.last_beat
+                drawn = drawn._replace(artifact=self._average.draw(ages))
+            self._drawn = Drawn(*(np.concatenate(pair) for pair in zip(self._drawn, drawn, strict=True)))
+        times = [(float(self._clock.seconds(beat)), source) for beat, source in beats]
+        events = [Event("heartbeat", round(time_s, 4), value=source) for time_s, source in times if time_s >= 0]
+        self._log.add_beats(events)
+        return events
+
+    def _release(self) -> Block:
+        """The held samples for which the artifact is drawn, cleaned."""
+        clock, drawn, first = self._clock, self._drawn, self._first_tick
+        block, self._held = self._held.split((first + len(drawn.artifact) - 1) * clock.frame - self._held.start)
+        if not len(block):
+            return block
+        samples = np.arange(block.start, block.stop)
+        rows = samples // clock.frame - first
+        doubtful = drawn.doubtful[rows]
+        if self._spatial:
+            data, doubtful = self._spatial.apply(block), doubtful | self._spatial.waiting
+        elif drawn.artifact.any():
+            data = subtract_ticks(block.data, block.bad, block.start, drawn.artifact, first, clock.spline)
+        else:
+            data = block.data
+        ages_s = samples / clock.rate_hz - clock.seconds(drawn.last_beat)[rows]
+        self._log.add_removed(block, data)
+        self._first_tick = block.stop // clock.frame - 1
+        self._drawn = Drawn(*(column[self._first_tick - first :] for column in drawn))
+        return block.replace(
+            data=data,
+            flags=block.flags | doubtful * np.uint8(PULSE_WARMUP),
+            beat_age_s=np.where(ages_s < LONGEST_BEAT_S + 0.2, ages_s, np.nan).astype(np.float32),
+        )
+
+    def status(self) -> dict[str, Any]:
+        source, waits = self._tracker.source, np.diff(self._tracker.known.beats[-9:])
+        bpm = round(60 * self._clock.tick_hz / float(np.median(waits)), 1) if source and len(waits) else None
+        return {"heart": {"bpm": bpm, "source": source}}
+
+    def summary(self) -> dict[str, Any]:
+        heart = self._log.summary() | {"method": self._settings.pulse}
+        warnings = self._log.warnings()
+        if self._spatial and (components := self._spatial.components):
+            heart |= {"components": components.removed, "locking": components.locking}
+            if missing := sorted(set(self._settings.pulse_components) - set(components.removed)):
+                warnings.append(
+                    f"Pulse components {missing} were not removed: there are only {len(components.locking)}."
+                )
+        return {"heart": heart, "warnings": warnings}

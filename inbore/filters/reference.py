@@ -1,0 +1,109 @@
+"""Regression on channels that pick up artifact alone, such as carbon-wire loops.
+
+Each EEG channel is predicted from every reference at a few delays. The weights are renewed once a second from the
+last minute, and count only as far as they proved right on data that they had not yet seen.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from inbore.filters.kernels import mix
+from inbore.filters.ticks import pieces
+from inbore.stream.block import GAP, WARMUP, Block
+from inbore.stream.dsp import Sos, butterworth
+from inbore.stream.types import Array, Event, Layout
+
+DELAY_STEP_S = 0.008
+DELAYS = (-1, 0, 1, 2, 3)  # in such steps; the first sets the look-ahead
+MEMORY_S = 60.0
+PROOF_MEMORY_S = 10.0
+LEARNING_RATE_HZ = 250.0
+LEARNING_LOW_HZ = 1.5  # slower EEG is large, and would only make the weights noisy
+OFFSET_HZ = 0.02
+RIDGE = 1e-4
+
+
+class ReferenceStage:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._references, self._eeg = layout.indices("reference"), layout.indices("eeg")
+        self.lookahead = max(1, int(DELAY_STEP_S * layout.rate_hz))
+        self._second = layout.samples(1.0)
+        self._stride = max(1, int(layout.rate_hz / LEARNING_RATE_HZ))
+        features = len(DELAYS) * len(self._references)
+        self._gram, self._moments = np.zeros((features, features)), np.zeros((features, len(self._eeg)))
+        self._fitted = np.zeros_like(self._moments)
+        self._proof = np.zeros((2, len(self._eeg)))  # prediction times truth, and prediction squared
+        self._weights = np.zeros((features, len(layout.channels)), np.float32)
+        self.rewind()
+
+    def rewind(self) -> None:
+        rate_hz, count = self._layout.rate_hz, len(self._references)
+        self._held = Block.plain(0, np.empty((0, len(self._layout.channels)), np.float32))
+        self._without_offsets = Sos(butterworth(1, rate_hz, OFFSET_HZ))
+        self._past = np.zeros((DELAYS[-1] * self.lookahead, count), np.float32)
+        self._for_learning = Sos(butterworth(2, rate_hz / self._stride, LEARNING_LOW_HZ))
+        self._rows: list[tuple[Array, Array, Array]] = []
+        self._removed_power, self._seconds, self._failed = 0.0, 0, np.zeros(count, int)
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        signals = self._without_offsets(block.data[:, self._references]) * ~block.bad[:, self._references]
+        self._past, self._held = np.concatenate([self._past, signals]), Block.join([self._held, block])
+        return self._release(len(self._held) - self.lookahead), []
+
+    def finish(self) -> tuple[Block, list[Event]]:
+        self._past = np.concatenate([self._past, self._past[-1:].repeat(self.lookahead, 0)])
+        return self._release(len(self._held)), []
+
+    def _release(self, count: int) -> Block:
+        block, self._held = self._held.split(count)
+        parts = [block.data[:0]]
+        for piece, review in pieces(block, self._second):
+            starts = [(DELAYS[-1] - delay) * self.lookahead for delay in DELAYS]
+            features = np.hstack([self._past[start : start + len(piece)] for start in starts])
+            self._past = self._past[len(piece) :]
+            untrusted = (piece.flags & (WARMUP | GAP) != 0)[:, None]
+            parts.append(piece.data - mix(features, self._weights) * ~piece.bad)
+            rows = slice(-piece.start % self._stride, None, self._stride)
+            self._rows.append(
+                (np.hstack([features[rows], piece.data[rows][:, self._eeg]]), piece.bad[rows], untrusted[rows])
+            )
+            if review:
+                self._learn(*(np.concatenate(column) for column in zip(*self._rows, strict=True)))
+                self._rows = []
+        return block.replace(data=np.concatenate(parts))
+
+    def _learn(self, rows: Array, bad: Array, untrusted: Array) -> None:
+        self._seconds += 1
+        working = ~bad[:, self._references].any(0)
+        if untrusted.any():
+            self._for_learning.reset()  # or it would ring with the gradient artifact
+            return
+        self._failed += ~working
+        used = np.tile(working, len(DELAYS))
+        features, eeg = np.split(self._for_learning(rows).astype(float), [len(used)], axis=1)
+        features *= used
+        predicted = features @ self._fitted
+        eeg = np.where(bad[:, self._eeg].any(0), predicted, eeg)  # a faulty channel keeps its weights
+        self._removed_power += float(np.mean((features @ self._weights[:, self._eeg]) ** 2))
+        self._proof = self._proof * (1 - 1 / PROOF_MEMORY_S) + [(predicted * eeg).sum(0), (predicted**2).sum(0)]
+        self._gram = self._gram * (1 - 1 / MEMORY_S) + features.T @ features
+        self._moments = self._moments * (1 - 1 / MEMORY_S) + features.T @ eeg
+        gram = self._gram[np.ix_(used, used)]
+        self._fitted[:] = 0
+        self._fitted[used] = np.linalg.solve(gram + np.diag(RIDGE * np.diag(gram) + 1e-9), self._moments[used])
+        self._weights[:, self._eeg] = self._fitted * np.clip(self._proof[0] / (self._proof[1] + 1e-9), 0, 1)
+
+    def status(self) -> dict[str, Any]:
+        return {}
+
+    def summary(self) -> dict[str, Any]:
+        labels = [self._layout.labels[column] for column in self._references]
+        warnings = [
+            f"Reference channel {label} was flat, clipped or missing for {seconds} s, and was left out meanwhile."
+            for label, seconds in zip(labels, self._failed, strict=True)
+            if seconds >= 5
+        ]
+        removed_uv = round(float(np.sqrt(self._removed_power / max(self._seconds, 1))), 1)
+        return {"reference": {"channels": labels, "removed_uv": removed_uv}, "warnings": warnings}
