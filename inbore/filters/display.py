@@ -41,7 +41,7 @@ class Decimator:
         kept = np.array(smooth[skip :: self._step], np.float32)
         if gaps:
             kept[missing[skip :: self._step]] = np.nan
-        if missing[-1:].all():
+        if gaps and missing[-1].all():
             self._filter.reset()
         return first, kept
 

@@ -75,8 +75,9 @@ class Montages:
         """A chain steps over an electrode that the cap lacks."""
         traces = []
         for group, chain in enumerate(CHAINS[name]):
-            for first, second in pairwise(self._sites[site] for site in chain.split() if site in self._sites):
-                sides = {self._side(first), self._side(second)} - {"middle"}
+            for pair in pairwise(site for site in chain.split() if site in self._sites):
+                first, second = (self._sites[site] for site in pair)
+                sides: set[Side] = {"left" if int(site[-1]) % 2 else "right" for site in pair if site[-1] != "z"}
                 side = sides.pop() if len(sides) == 1 else "middle"
                 label = f"{self._name(first)}-{self._name(second)}"
                 traces.append(Trace(label, {first: 1, second: -1}, side, group, bool(bad & {first, second})))

@@ -75,7 +75,8 @@ class History:
         return [span for spans in recent for span in spans if span.start_s < stop_s]
 
     def caption(self, signal: Signal) -> str:
-        return ""
+        behind = signal != "raw" and self._rings[signal].stop / self._rate_hz < self.extent_s[1]
+        return "Cleaning is behind; R shows the raw signal." if behind else ""
 
     def scanning_since_s(self, after_s: float) -> float | None:
         """When the scanner was first heard after this time."""

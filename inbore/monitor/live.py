@@ -11,12 +11,11 @@ from typing import Any
 
 from PySide6.QtCore import Qt, QTimer
 
-from inbore.head.electrodes import locate
 from inbore.monitor.history import History
 from inbore.monitor.keys import Shortcut
 from inbore.monitor.link import CLOSED_BY_USER
 from inbore.monitor.packets import SIGNALS, Packet
-from inbore.monitor.pointing import AIM_S, peak_between
+from inbore.monitor.pointing import AIM_S
 from inbore.monitor.reader import Reader
 from inbore.monitor.source import NOTE, Marks
 from inbore.monitor.spike_types import described
@@ -41,7 +40,7 @@ class LiveWindow(Reader):
 
     def __init__(self, layout: Layout, title: str, settings: Settings, store: Callable[[Event], None]) -> None:
         self.history = History(layout)
-        super().__init__(title, self.history, locate(layout, settings.electrodes), SIGNALS, status_px=62)
+        super().__init__(title, self.history, settings.electrodes, SIGNALS, status_px=62)
         self.following = True
         self._store, self._in_sphere = store, settings.head == "sphere"
         self._status: dict[str, Any] = {}
@@ -119,27 +118,24 @@ class LiveWindow(Reader):
 
     def add_spike(self) -> None:
         """At the cursor; without one, at what the operator has just seen."""
-        now_s = self.history.extent_s[1]
         if self.cursor_s is not None:
-            time_s, channel = peak_between(self.history, self.good_eeg(), self.cursor_s - AIM_S, self.cursor_s + AIM_S)
-        elif not self.following:
-            self.footer.say("Click on the spike, then press S.")
-            return
+            self._keep(self.spike_between(self.cursor_s - AIM_S, self.cursor_s + AIM_S), "Spike")
+        elif self.following:
+            self._keep(self._just_seen(self.history.extent_s[1]), "Spike")
         else:
-            time_s, channel = self._just_seen(now_s)
-        self._keep(Event("spike", time_s, value=OPERATOR, channel=channel), "Spike")
+            self.footer.say("Click on the spike, then press S.")
 
     def add_remark(self, time_s: float, value: str) -> None:
         self._keep(Event("marker", time_s, value=value), "Note" if value.startswith(NOTE) else "Seizure")
 
-    def _just_seen(self, now_s: float) -> tuple[float, str | None]:
+    def _just_seen(self, now_s: float) -> Event:
         """The detector's latest spike if it is new, else the sharpest transient since the operator's last."""
         marked_s = max((event.onset_s for event in self._own if event.kind == "spike"), default=-1.0)
         from_s = min(max(now_s - REACTION_S, marked_s + 3 * AIM_S), now_s - AIM_S)
         detected = self._events["spike"]
         if detected and detected[-1].onset_s > from_s:
-            return detected[-1].onset_s, detected[-1].channel
-        return peak_between(self.history, self.good_eeg(), from_s, now_s)
+            return Event("spike", detected[-1].onset_s, value=OPERATOR, channel=detected[-1].channel)
+        return self.spike_between(from_s, now_s)
 
     def _keep(self, event: Event, name: str) -> None:
         self._store(event)
@@ -182,15 +178,16 @@ class LiveWindow(Reader):
         status = {"alarms": ["The recorder does not answer: this display is not live."]} if silent else self._status
         bad = list(self._status.get("bad_channels") or [])
         self.status.show_tiles(live_tiles(status))
-        self.alarms.show_lines(status.get("alarms") or [])
-        self.notices.show_lines([f"Bad channels: {', '.join(bad)}"] * bool(bad) + list(status.get("notices") or []))
+        self.alarms.show_lines([*(status.get("alarms") or []), *self.faults])
+        named = [f"Bad channels: {', '.join(bad)}"] if bad else []
+        self.notices.show_lines([*named, *(status.get("notices") or []), *self.remarks])
         if bad != self.bad_labels:
             self.bad_labels = bad
             self.lay_out_traces()
 
 
 def main(connection: Connection, layout: Layout, title: str, settings: Settings) -> None:
-    app = application()
+    application()
     packets: queue.Queue[Packet] = queue.Queue(MOST_PACKETS)
     ended = threading.Event()
 
@@ -217,7 +214,6 @@ def main(connection: Connection, layout: Layout, title: str, settings: Settings)
     timer = QTimer(window, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(tick)
     timer.start()
-    window.show_full()
-    app.exec()
+    window.run()
     if not ended.is_set():
         send(CLOSED_BY_USER)

@@ -8,6 +8,7 @@ from inbore.monitor.page import LABELS_PX
 from inbore.monitor.source import SEIZURE, Marks, Source
 from inbore.monitor.theme import ALARM, CAUTION, LIGHT, tinted
 from inbore.monitor.widgets import clock, font
+from inbore.replay.review import Mark
 
 SHORTEST_S = 60.0
 
@@ -72,14 +73,18 @@ class Overview(QWidget):
                     painter.drawText(box, Qt.AlignmentFlag.AlignCenter, f"run {run.run}" if box.width() > 40 else "")
             for span in self._source.bad_spans(first_s, last_s):
                 painter.fillRect(self._box(span.start_s, span.stop_s, 12, 16), tinted(CAUTION, 0.55))
-            for mark in self._marks.listed_between(first_s, last_s + 1):
-                event = mark.event
-                if event.kind != "spike":
-                    colour = QColor(ALARM if event.value == SEIZURE else self.theme.text)
-                    painter.fillRect(self._box(event.onset_s, event.onset_s, 0, self.height(), 3), colour)
-                elif mark.verdict != "rejected":
-                    box = self._box(event.onset_s, event.onset_s, 14, 12, 2)
-                    painter.fillRect(box, self.theme.type_colour(event.cluster))
+            self._paint_marks(painter, self._marks.listed_between(first_s, last_s + 1))
+
+    def _paint_marks(self, painter: QPainter, marks: list[Mark]) -> None:
+        events = [mark.event for mark in marks if mark.verdict != "rejected"]
+        spikes = [event for event in events if event.kind == "spike"]
+        first_s, last_s = self._range_s
+        pixel_s = (last_s - first_s) / (self.width() - LABELS_PX)
+        for event in {event.onset_s // pixel_s: event for event in spikes}.values():  # one to a pixel is enough
+            painter.fillRect(self._box(event.onset_s, event.onset_s, 14, 12, 2), self.theme.type_colour(event.cluster))
+        for event in (event for event in events if event.kind != "spike"):
+            colour = QColor(ALARM if event.value == SEIZURE else self.theme.text)
+            painter.fillRect(self._box(event.onset_s, event.onset_s, 0, self.height(), 3), colour)
 
     def _box(self, start_s: float, stop_s: float, top: int, height: int, narrowest: int = 1) -> QRectF:
         return QRectF(self.x_of(start_s), top, max(self.x_of(stop_s) - self.x_of(start_s), narrowest), height)

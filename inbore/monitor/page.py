@@ -52,7 +52,8 @@ def baselines(traces: list[Trace], height_px: int) -> tuple[Array, float]:
 
 
 def _eeg_height(traces: list[Trace], height_px: int) -> int:
-    return max(height_px - HEADER_PX - AXIS_PX - ECG_PX * sum(trace.side == "ecg" for trace in traces), MIN_ROW_PX)
+    below = max(sum(trace.side == "ecg" for trace in traces), 1)  # without an ECG, the scale bar still needs the row
+    return max(height_px - HEADER_PX - AXIS_PX - ECG_PX * below, MIN_ROW_PX)
 
 
 def round_up(value: float) -> float:

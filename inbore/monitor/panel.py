@@ -39,7 +39,7 @@ class Panel(QWidget):
         for part in (self.counts, self.heading, column(self._pictures, self.dipole, spacing=0)):
             layout.addWidget(part)
         layout.addWidget(self.marks, stretch=1)
-        layout.addWidget(row(label("Spectrum, dB µV²/Hz", 10), *self._legend.values()))
+        layout.addWidget(row(label("Spectrum, dB µV²/Hz", 10), *self._legend.values(), spacing=8, stretch=True))
         layout.addWidget(self.spectrum)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.counts.chosen.connect(self.choose_type)

@@ -24,11 +24,12 @@ class Picker(QDialog):
         self.streams.setSpacing(3)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.record = buttons.addButton("Record", QDialogButtonBox.ButtonRole.AcceptRole)
-        self.record.setDefault(True)
         self.record.setEnabled(False)
         layout = QVBoxLayout(self)
         for part in (self.heading, self.streams, self.hint, buttons):
             layout.addWidget(part)
+        buttons.button(QDialogButtonBox.StandardButton.Cancel).setAutoDefault(False)
+        self.record.setDefault(True)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         self.streams.itemDoubleClicked.connect(self.accept)

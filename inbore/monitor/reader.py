@@ -1,15 +1,19 @@
 """The window that the live monitor and review share: pages of EEG, their settings, and the marks on them."""
 
+import sys
+import traceback
 from collections.abc import Sequence
+from types import TracebackType
 
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QApplication, QGridLayout, QScrollBar, QSizePolicy, QWidget
 
+from inbore.errors import InputError
 from inbore.filters.display import derive, spectrum
 from inbore.filters.montage import Montages, Trace, weight_matrix
-from inbore.head.electrodes import Electrodes
+from inbore.head.electrodes import locate
 from inbore.monitor.controls import SENSITIVITIES_UV_PER_MM, SIGNAL_NAMES, Controls
 from inbore.monitor.footer import Footer
 from inbore.monitor.keys import KeyList, Shortcut, hint_line, run_shortcut
@@ -17,6 +21,7 @@ from inbore.monitor.overview import Overview
 from inbore.monitor.packets import Signal
 from inbore.monitor.page import MAX_ECG_ROWS, PIXELS_PER_MM, Page, baselines, rows_that_fit
 from inbore.monitor.panel import Panel
+from inbore.monitor.pointing import pointed_spike
 from inbore.monitor.source import SEIZURE, Marks, Source, display_rate_hz, excerpt
 from inbore.monitor.spike_types import SpikeTypes
 from inbore.monitor.status import Banner, StatusLine
@@ -24,6 +29,7 @@ from inbore.monitor.theme import DARK, LIGHT
 from inbore.monitor.traces import TraceView
 from inbore.monitor.widgets import button, column, one_line
 from inbore.replay.review import Mark
+from inbore.stream.types import Event
 
 SPECTRUM_S = 4.0
 
@@ -32,7 +38,7 @@ class Reader(QWidget):
     """A subclass stores the marks (`add_spike`, `add_remark`) and calls `finish` once its own parts exist."""
 
     def __init__(
-        self, title: str, source: Source, electrodes: Electrodes, signals: Sequence[Signal], status_px: int
+        self, title: str, source: Source, electrodes: str | None, signals: Sequence[Signal], status_px: int
     ) -> None:
         super().__init__()
         self.setWindowTitle(one_line(title))
@@ -41,15 +47,22 @@ class Reader(QWidget):
         self.selected: str | None = None
         self.cursor_s: float | None = None
         self.bad_labels: list[str] = []
+        self.faults: list[str] = []
         self.theme = LIGHT
-        self.types = SpikeTypes(source.layout, electrodes)
-        self._montages = Montages(source.layout, electrodes)
+        self.remarks: list[str] = []
+        try:
+            located = locate(source.layout, electrodes)
+        except InputError:
+            located = locate(source.layout)
+            self.remarks.append(f"The electrode positions in {electrodes} cannot be used; the labels are used instead.")
+        self.types = SpikeTypes(source.layout, located)
+        self._montages = Montages(source.layout, located)
         self._traces: list[Trace] = []
         self._weights = weight_matrix([], len(source.layout.channels))
         self._sensitivity_before_raw: float | None = None
         self.status, self.alarms, self.notices = StatusLine(status_px), Banner(alarm=True), Banner(alarm=False)
         self.controls = Controls(self._montages.names, signals)
-        self.view, self.overview, self.panel = TraceView(), Overview(source), Panel(electrodes)
+        self.view, self.overview, self.panel = TraceView(), Overview(source), Panel(located)
         self.channel_bar = QScrollBar(Qt.Orientation.Vertical)
         self.footer = Footer()
 
@@ -68,9 +81,23 @@ class Reader(QWidget):
         self._apply_theme()
         self.lay_out_traces()
 
-    def show_full(self) -> None:
+    def run(self) -> None:
+        """Fill the screen, until the window is closed."""
         self.setGeometry(self.screen().availableGeometry())  # for where no window manager does the maximising
         self.showMaximized()
+        self.activateWindow()
+        usual, sys.excepthook = sys.excepthook, self._fail
+        try:
+            QApplication.exec()
+        finally:
+            sys.excepthook = usual
+
+    def _fail(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        """Qt carries on after an exception, which would leave a frozen page looking like a current one."""
+        if not self.faults:
+            traceback.print_exception(error)
+            self.faults = [f"The display has failed and may be wrong: {kind.__name__}: {error}"]
+            self.alarms.show_lines(self.faults)
 
     def add_spike(self) -> None:
         raise NotImplementedError
@@ -198,6 +225,10 @@ class Reader(QWidget):
         self.footer.finish_note()
         self.types.close()
         event.accept()
+
+    def spike_between(self, start_s: float, stop_s: float) -> Event:
+        """The operator's spike in this stretch."""
+        return pointed_spike(self.source, self.good_eeg(), start_s, stop_s, self.types.ready().values())
 
     def mark_seizure(self) -> None:
         self.add_remark(self.pointed_s, SEIZURE)

@@ -9,9 +9,8 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
 from inbore.errors import InputError
-from inbore.head.electrodes import Electrodes, locate
 from inbore.monitor.keys import Shortcut
-from inbore.monitor.pointing import AIM_S, peak_between
+from inbore.monitor.pointing import AIM_S
 from inbore.monitor.reader import Reader
 from inbore.monitor.recorded import Recorded
 from inbore.monitor.source import NOTE, Marks
@@ -28,9 +27,8 @@ NUDGE_S = 0.004
 class ReviewWindow(Reader):
     def __init__(self, session: Session) -> None:
         self.review, self.recorded = Review(session.folder, session.events), Recorded(session)
-        electrodes, self._remarks = _electrodes(session)
         title = f"inbore review: {session.folder.resolve().name}"
-        super().__init__(title, self.recorded, electrodes, self.recorded.signals, status_px=44)
+        super().__init__(title, self.recorded, session.settings.electrodes, self.recorded.signals, status_px=44)
         self._session = session
         self.bad_labels = list(session.info.get("bad_channels") or [])
         self._averaged: dict[int, list[float]] = {}
@@ -49,13 +47,13 @@ class ReviewWindow(Reader):
         if self.cursor_s is None:
             self.footer.say("Click on the spike, then press S.")
             return
-        time_s, channel = peak_between(self.recorded, self.good_eeg(), self.cursor_s - AIM_S, self.cursor_s + AIM_S)
-        near = self.marks.listed_between(time_s - SAME_SPIKE_S / 2, time_s + SAME_SPIKE_S / 2)
+        spike = self.spike_between(self.cursor_s - AIM_S, self.cursor_s + AIM_S)
+        near = self.marks.listed_between(spike.onset_s - SAME_SPIKE_S / 2, spike.onset_s + SAME_SPIKE_S / 2)
         if marked := next((mark for mark in near if mark.event.kind == "spike"), None):
             self.select(marked.key)
             self._decide(lambda: self.review.accept([marked.key]), "That spike was marked already; it is now accepted")
-        else:
-            self._decide(lambda: self._add(time_s, channel), f"Spike added at {clock(time_s, 2)}")
+        elif self._decide(partial(self.review.add, spike.onset_s, spike.cluster, spike.channel), "Spike added"):
+            self.select((self.review.latest or {})["id"])
 
     def add_remark(self, time_s: float, value: str) -> None:
         name = "Note" if value.startswith(NOTE) else "Seizure"
@@ -147,9 +145,6 @@ class ReviewWindow(Reader):
             if self._decide(lambda: self.review.retype(keys, cluster), f"{_named(spikes)} put in type {cluster}"):
                 self.panel.choose_type(cluster)
 
-    def _add(self, time_s: float, channel: str | None) -> None:
-        self.selected = self.review.add(time_s, channel=channel)
-
     def _move(self, key: str, time_s: float) -> None:
         time_s = min(max(time_s, 0), self.recorded.extent_s[1])
         self._decide(lambda: self.review.move(key, time_s), f"Spike moved to {clock(time_s, 3)}")
@@ -177,7 +172,7 @@ class ReviewWindow(Reader):
         except (OSError, InputError) as error:
             self.alarms.show_lines([f"NOT SAVED: {error}"])
             return False
-        self.alarms.show_lines([])
+        self.alarms.show_lines(self.faults)
         self.cursor_s = None
         self.footer.say(f"{done}. Saved.")
         self._refresh()
@@ -197,7 +192,7 @@ class ReviewWindow(Reader):
             "The raw recording has moved, so only the clean signal can be shown.": not self._session.raw,
             "Some decisions name spikes that events.tsv no longer holds.": self.review.unmatched,
         }
-        return [text for text, applies in notices.items() if applies] + self._remarks
+        return [text for text, applies in notices.items() if applies] + self.remarks
 
     def _update_types(self) -> None:
         """A type that review has left alone is shown as the detector stored it; any other is averaged again."""
@@ -241,18 +236,9 @@ def _named(spikes: list[Mark]) -> str:
     return f"{len(spikes)} spikes of type {spikes[0].event.cluster}"
 
 
-def _electrodes(session: Session) -> tuple[Electrodes, list[str]]:
-    try:
-        return locate(session.layout, session.settings.electrodes), []
-    except InputError:
-        lost = f"The electrode positions in {session.settings.electrodes} cannot be read; the labels are used instead."
-        return locate(session.layout), [lost]
-
-
 def run(session: Session) -> Counter[str]:
     """Show the window until it is closed. Returns how many spikes have each verdict."""
-    app = application()
+    application()
     window = ReviewWindow(session)
-    window.show_full()
-    app.exec()
+    window.run()
     return Counter(spike.verdict for spike in window.review.spikes)

@@ -1,6 +1,6 @@
 """What the reader needs of a recording, live or finished."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -74,6 +74,7 @@ class Marks:
         """Spikes, seizures and notes."""
         self.ticks = [event for event in others if event.kind in ("marker", "volume") and not _is_remark(event)]
         self.runs = [event for event in others if event.kind == "run"]
+        self._run_onsets_s = [run.onset_s for run in self.runs]
         self._rows = {mark.key: row for row, mark in enumerate(self.listed)}
 
     def row(self, key: str | None) -> int | None:
@@ -88,7 +89,9 @@ class Marks:
         return self.ticks[first:last]
 
     def run_at(self, time_s: float) -> int | None:
-        return next((run.run for run in self.runs if 0 <= time_s - run.onset_s <= run.duration_s), None)
+        begun = bisect_right(self._run_onsets_s, time_s)
+        run = self.runs[begun - 1] if begun else None
+        return run.run if run and time_s <= run.onset_s + run.duration_s else None
 
     def of_type(self, cluster: int | None) -> list[Mark]:
         return [spike for spike in self.spikes if spike.event.cluster == cluster]

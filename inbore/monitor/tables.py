@@ -26,6 +26,7 @@ def _plain_table(table: QTableView) -> None:
     table.setShowGrid(False)
     table.setWordWrap(False)
     table.setAutoScroll(False)
+    table.setVerticalScrollMode(QTableView.ScrollMode.ScrollPerItem)
     table.verticalHeader().hide()
     table.verticalHeader().setMinimumSectionSize(ROW_PX)
     table.verticalHeader().setDefaultSectionSize(ROW_PX)
@@ -93,16 +94,16 @@ class MarkList(QTableView):
         self.clicked.connect(self._choose)
 
     def show_marks(self, marks: Marks, theme: Theme, follow: bool) -> None:
-        """With `follow`, a list that was scrolled to its end stays there."""
-        if marks.listed == self._model.rows and theme == self._model.theme:
-            return
-        bar = self.verticalScrollBar()
-        position, at_end = bar.value(), bar.value() == bar.maximum()
-        self._model.beginResetModel()
-        self._model.rows, self._model.theme = marks.listed, theme
-        self._model.endResetModel()
-        self.doItemsLayout()
-        bar.setValue(bar.maximum() if follow and at_end else position)
+        """With `follow` it shows the latest marks, except while the pointer is on it."""
+        if marks.listed != self._model.rows or theme != self._model.theme:
+            position = self.verticalScrollBar().value()
+            self._model.beginResetModel()
+            self._model.rows, self._model.theme = marks.listed, theme
+            self._model.endResetModel()
+            self.doItemsLayout()
+            self.verticalScrollBar().setValue(position)
+        if follow and not self.underMouse():
+            self.scrollToBottom()
 
     def highlight(self, row: int | None, scroll: bool) -> None:
         if row is None:

@@ -38,7 +38,7 @@ class TraceView(QWidget):
         self.marks_move = False
         self._held: tuple[str, float] | None = None
         self._dragged_to_s: float | None = None
-        self._ecg_uv = 1000.0
+        self._ecg_uv_per_mm = 100.0
         self._wheel = 0
         self._image = QImage()
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -105,11 +105,10 @@ class TraceView(QWidget):
             painter.setClipRect(LABELS_PX, 0, self.paper_px, self.height())
             self._paint_times(painter, page)
             self._paint_ticks(painter, page)
-            self._paint_span_names(painter, page)
+            self._paint_span_names(painter, page, self._paint_scale(painter, page))
             self._paint_marks(painter, page)
-            self._paint_scale(painter, page)
             if page.caption:
-                self._tag(painter, LABELS_PX + 4, HEADER_PX + 4, page.caption, QColor(CAUTION), QColor("black"), 15)
+                self._paint_caption(painter, page)
 
     def _paint_paper(self, page: Page) -> None:
         ratio = self.devicePixelRatioF()
@@ -138,9 +137,9 @@ class TraceView(QWidget):
         self._fit_ecg(values[[trace.side == "ecg" for trace in page.traces]])
         for trace, microvolts, zero in zip(page.traces, values, zeros, strict=True):
             if trace.side == "ecg":
-                gain, limit = ECG_PX / self._ecg_uv, float(ECG_PX)
+                gain, limit = PIXELS_PER_MM / self._ecg_uv_per_mm, float(ECG_PX)
             else:
-                gain, limit = PIXELS_PER_MM / page.uv_per_mm, max(row_px, 20) * (0.5 if trace.bad else PEN_LIMIT_ROWS)
+                gain, limit = PIXELS_PER_MM / page.uv_per_mm, max(row_px, 20) * (1 if trace.bad else PEN_LIMIT_ROWS)
             heights = ratio * (zero + np.clip(microvolts * gain, -limit, limit))  # y grows downwards: negative is up
             colour = QColor(theme.faint if trace.bad else colours[trace.side]).rgb()
             draw_trace(pixels, heights, first_x, step_x, colour, ratio)
@@ -149,9 +148,9 @@ class TraceView(QWidget):
         """The ECG has a gain of its own, which changes only when it no longer suits."""
         sizes = np.abs(ecg[np.isfinite(ecg)])
         if sizes.size:
-            needed_uv = max(1.5 * float(np.percentile(sizes, 99.5)), 50)
-            if not ECG_SHRINKS_AT * self._ecg_uv < needed_uv < 1.2 * self._ecg_uv:
-                self._ecg_uv = geometry.round_up(needed_uv)
+            needed = max(1.2 * float(np.percentile(sizes, 99.5)) / ECG_PX * PIXELS_PER_MM, 5)
+            if not ECG_SHRINKS_AT < needed / self._ecg_uv_per_mm < 1.2:
+                self._ecg_uv_per_mm = geometry.round_up(needed)
 
     def _paint_labels(self, painter: QPainter, page: Page, zeros: Array, row_px: float) -> None:
         painter.fillRect(0, 0, LABELS_PX, self.height(), QColor(self.theme.window))
@@ -165,6 +164,10 @@ class TraceView(QWidget):
             painter.setPen(QColor("black" if trace.bad else colours[trace.side]))
             text = painter.fontMetrics().elidedText(one_line(trace.label), Qt.TextElideMode.ElideMiddle, LABELS_PX - 8)
             painter.drawText(box, Align.AlignRight | Align.AlignVCenter, text)
+        if any(trace.side == "ecg" for trace in page.traces):
+            painter.setFont(font(10))
+            box = QRectF(0, self._bottom - 12, LABELS_PX - 6, 14)
+            painter.drawText(box, Align.AlignRight, f"{self._ecg_uv_per_mm:g} µV/mm")
 
     def _paint_times(self, painter: QPainter, page: Page) -> None:
         painter.setFont(font(11))
@@ -184,8 +187,7 @@ class TraceView(QWidget):
                 painter.drawText(QPointF(x + 4, self._bottom - 1), text)
                 free_from = x + painter.fontMetrics().horizontalAdvance(text) + 12
 
-    def _paint_span_names(self, painter: QPainter, page: Page) -> None:
-        free_from = 0.0
+    def _paint_span_names(self, painter: QPainter, page: Page, free_from: float) -> None:
         for span in sorted(page.bad_spans):
             left = max(self._band(span.start_s, span.stop_s).left(), LABELS_PX)
             if self.x_of(span.stop_s) >= free_from:
@@ -204,24 +206,28 @@ class TraceView(QWidget):
             if time_s is not None:
                 self._line(painter, self.x_of(time_s), QPen(QColor(self.theme.text), 1, Qt.PenStyle.DashLine))
 
-    def _paint_scale(self, painter: QPainter, page: Page) -> None:
-        microvolts = geometry.round_up(6 * page.uv_per_mm)
+    def _paint_scale(self, painter: QPainter, page: Page) -> float:
+        """The EEG's scale, in the ECG's row, where it hides no EEG. Returns its right edge."""
+        microvolts = geometry.round_up(5.1 * page.uv_per_mm)
         seconds = 1.0 if page.length_s >= 10 else 0.2
         height, width = microvolts / page.uv_per_mm * PIXELS_PER_MM, seconds / page.length_s * self.paper_px
-        ecg_rows = sum(trace.side == "ecg" for trace in page.traces)
-        left, bottom = LABELS_PX + 10, self._bottom - max(ecg_rows * ECG_PX, 30) - 6
-        painter.fillRect(QRectF(left - 5, bottom - height - 3, 70, height + 7), tinted(self.theme.paper, 0.88))
+        left, bottom = LABELS_PX + 6, self._bottom - 1
+        text = f"−{microvolts:g} µV, {seconds:g} s"
+        painter.setFont(font(11, bold=True))
+        cleared = max(painter.fontMetrics().horizontalAdvance(text) + 16, width + 10)
+        painter.fillRect(QRectF(LABELS_PX, self._bottom - ECG_PX, cleared, ECG_PX), QColor(self.theme.paper))
         painter.setPen(QPen(QColor(self.theme.text), 2))
         painter.drawLines([QLineF(left, bottom - height, left, bottom), QLineF(left, bottom, left + width, bottom)])
-        painter.setFont(font(11, bold=True))
-        painter.drawText(QPointF(left + 5, bottom - height + 9), f"−{microvolts:g} µV")
-        painter.drawText(QPointF(left + 28, bottom - 3), f"{seconds:g} s")
-        if ecg_rows:
-            painter.setClipping(False)
-            painter.setFont(font(10))
-            painter.setPen(QColor(self.theme.ecg))
-            box = QRectF(0, self._bottom - 12, LABELS_PX - 6, 14)
-            painter.drawText(box, Align.AlignRight, f"{self._ecg_uv / ECG_PX * PIXELS_PER_MM:.0f} µV/mm")
+        painter.drawText(QPointF(left + 6, bottom - 6), text)
+        return LABELS_PX + cleared
+
+    def _paint_caption(self, painter: QPainter, page: Page) -> None:
+        """A page that is not the present, clean EEG gets a frame."""
+        painter.setPen(QPen(QColor(CAUTION), 6))
+        painter.drawRect(LABELS_PX, 0, self.paper_px, self.height())
+        painter.setFont(font(15, bold=True))
+        left = max(self.width() - painter.fontMetrics().horizontalAdvance(page.caption) - 9, LABELS_PX)
+        self._tag(painter, left, self.height() - 20, page.caption, QColor(CAUTION), QColor("black"), 15)
 
     @property
     def _bottom(self) -> int:

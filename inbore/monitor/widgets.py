@@ -1,9 +1,11 @@
 """Small Qt parts. Qt takes text that looks like HTML for HTML; what is made here shows any text as it is."""
 
 import html
+import os
+import sys
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
 from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QToolButton, QWidget
 
@@ -12,10 +14,33 @@ TEXT_PX = 12
 
 def application() -> QApplication:
     existing = QApplication.instance()
-    app = existing if isinstance(existing, QApplication) else QApplication(["inbore"])
+    app = existing if isinstance(existing, QApplication) else _started()
     app.setStyle("Fusion")  # the native styles ignore parts of a palette
     app.setFont(font())
     return app
+
+
+def _started() -> QApplication:
+    """Where no window can open, Qt would abort the process; this ends it with a message instead."""
+    reasons: list[str] = []
+
+    def listen(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
+        if kind != QtMsgType.QtFatalMsg:
+            reasons.append(one_line(message))
+            return
+        remedy = "Check DISPLAY; on Debian and Ubuntu, install libxcb-cursor0, libxcb-icccm4 and libxcb-keysyms1."
+        print(
+            f"Error: No window can be opened ({reasons[0] if reasons else message}). {remedy}",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(2)
+
+    qInstallMessageHandler(listen)
+    try:
+        return QApplication(["inbore"])
+    finally:
+        qInstallMessageHandler(None)
 
 
 def font(pixels: int = TEXT_PX, bold: bool = False) -> QFont:

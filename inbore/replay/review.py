@@ -1,8 +1,10 @@
 """A reviewer's decisions, kept in `review.jsonl` beside the detector's marks. docs/console.md describes the format."""
 
+import codecs
 import json
 import math
 import os
+import re
 import uuid
 from bisect import bisect_left
 from collections import Counter
@@ -25,6 +27,7 @@ SAME_SPIKE_S = 0.1
 Record = dict[str, Any]
 Verdict = Literal["unreviewed", "accepted", "rejected"]
 
+_UTF_16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _REQUIRED = {
     "accept": ("spikes",),
     "reject": ("spikes",),
@@ -187,7 +190,7 @@ def _append(path: Path, record: Record) -> None:
         if file.seek(0, os.SEEK_END):
             file.seek(0)
             content = file.read()
-            if not json.detect_encoding(content).startswith("utf-8"):
+            if content.startswith(_UTF_16_MARKS):
                 raise InputError(f"{path} was saved again in another encoding. Save it as UTF-8 to go on reviewing.")
             last_line = _lines(content)[-1:]
             if last_line and _parse(last_line[0][1]) is None:
@@ -200,14 +203,14 @@ def _append(path: Path, record: Record) -> None:
 
 def _lines(content: bytes) -> list[tuple[int, str]]:
     """The lines that hold anything, with their numbers. A power cut can leave zero bytes where a line should be."""
-    text = content.lstrip(b"\0") if content.startswith(b"\0\0") else content
-    lines = text.decode(json.detect_encoding(text), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-    return [(number, line) for number, line in enumerate(lines.split("\n"), 1) if line.strip("\0\x1a \t")]
+    text = content.decode("utf-16" if content.startswith(_UTF_16_MARKS) else "utf-8-sig", errors="replace")
+    lines = (line.strip("\0\x1a \t") for line in re.split(r"\r\n?|\n", text))
+    return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 
 def _parse(line: str) -> Any:
     try:
-        return json.loads(line.strip("\0\x1a \t"))
+        return json.loads(line)
     except ValueError:
         return None
 
