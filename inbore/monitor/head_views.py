@@ -44,7 +44,7 @@ class _HeadView(QWidget):
         painter.drawEllipse(centre, radius, radius)
         nose = {"top": [(-0.16, -0.99), (0, -1.16), (0.16, -0.99)], "right": [(1, 0.02), (1.14, 0.36), (0.9, 0.44)]}
         if seen_from in nose:
-            painter.drawPolyline(QPolygonF([centre + radius * QPointF(*point) for point in nose[seen_from]]))
+            painter.drawPolyline(QPolygonF([centre + QPointF(*point) * radius for point in nose[seen_from]]))
         for side in (-1, 1) if seen_from != "right" else ():
             painter.drawEllipse(centre + QPointF(side * 1.05 * radius, 0), 0.05 * radius, 0.16 * radius)
 
@@ -121,7 +121,7 @@ class DipoleViews(_HeadView):
             return
         position, moment = np.array(self.spike_type.position_mm), np.array(self.spike_type.moment or (0, 0, 0))
         tip = position + ARROW_MM * moment / max(float(np.linalg.norm(moment)), 1e-12)
-        start, end = (centre + scale * QPointF(point[across], -point[up]) for point in (position, tip))
+        start, end = (centre + QPointF(point[across], -point[up]) * scale for point in (position, tip))
         colour = self._theme.type_colour(self.spike_type.cluster)
         painter.setPen(QPen(colour, 2))
         painter.setBrush(colour)

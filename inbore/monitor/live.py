@@ -25,7 +25,7 @@ from inbore.replay.review import OPERATOR, merge_operator_spikes
 from inbore.settings import Settings
 from inbore.stream.types import Event, Layout
 
-FRAME_MS = 33
+FRAME_MS = 30
 PANEL_EVERY_S = 0.5
 SILENCE_S = 3.0
 REACTION_S = 2.0

@@ -12,7 +12,8 @@ from inbore.monitor.plots import AveragePlot, SpectrumPlot
 from inbore.monitor.source import Marks, SpikeType
 from inbore.monitor.tables import CountTable, MarkList
 from inbore.monitor.theme import LIGHT, Theme
-from inbore.monitor.widgets import column, label, one_line, row
+from inbore.monitor.widgets import column, label, row
+from inbore.stream.text import one_line
 from inbore.stream.types import Array
 
 WIDTH_PX = 320

@@ -7,7 +7,8 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QListWidget, QVBoxLayout
 
 from inbore.monitor.theme import LIGHT
-from inbore.monitor.widgets import application, font, label, one_line
+from inbore.monitor.widgets import application, font, label
+from inbore.stream.text import one_line
 
 POLL_MS = 100
 

@@ -11,6 +11,16 @@ from inbore.stream.types import Array
 
 
 @numba.njit(cache=True, nogil=True)
+def deflections(microvolts: Array, zero: float, gain: float, limit: float) -> Array:
+    """Heights on the image, where y grows downwards: negative is up."""
+    heights = np.empty(len(microvolts))
+    for i in range(len(heights)):
+        swing = microvolts[i] * gain
+        heights[i] = zero + (limit if swing > limit else -limit if swing < -limit else swing)
+    return heights
+
+
+@numba.njit(cache=True, nogil=True)
 def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, colour: int, pen: float) -> None:
     """Join the points (first_x + i * step_x, heights[i]) on (height, width) uint32 RGB pixels. NaN lifts the pen."""
     top, bottom = _spans(heights, 2 * first_x, 2 * step_x, 2 * pixels.shape[1] + 1)
@@ -28,8 +38,9 @@ def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, col
 @numba.njit(cache=True, nogil=True)
 def _spans(heights: Array, first_x: float, step_x: float, columns: int) -> tuple[Array, Array]:
     top, bottom = np.full(columns, 1e9), np.full(columns, -1e9)
+    per_x = 1 / step_x
     for i in range(len(heights) - 1):
-        x, y, slope = first_x + i * step_x, heights[i], (heights[i + 1] - heights[i]) / step_x
+        x, y, slope = first_x + i * step_x, heights[i], (heights[i + 1] - heights[i]) * per_x
         if np.isnan(slope):
             continue
         for column in range(int(max(x, 0)), int(min(x + step_x + 1, columns))):

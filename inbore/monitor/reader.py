@@ -27,8 +27,9 @@ from inbore.monitor.spike_types import SpikeTypes
 from inbore.monitor.status import Banner, StatusLine
 from inbore.monitor.theme import DARK, LIGHT
 from inbore.monitor.traces import TraceView
-from inbore.monitor.widgets import button, column, one_line
+from inbore.monitor.widgets import button, column
 from inbore.replay.review import Mark
+from inbore.stream.text import one_line
 from inbore.stream.types import Event
 
 SPECTRUM_S = 4.0

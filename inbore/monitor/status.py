@@ -8,7 +8,8 @@ from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from inbore.monitor.theme import ALARM, CAUTION, GOOD
-from inbore.monitor.widgets import clock, font, one_line, tooltip
+from inbore.monitor.widgets import clock, font, tooltip
+from inbore.stream.text import one_line
 
 LOW_DISK_S = 3600
 CRITICAL_DISK_S = 600
@@ -47,7 +48,7 @@ def review_tiles(
     info: Mapping[str, Any], position_s: tuple[float, float], run: int | None, verdicts: Mapping[Any, int]
 ) -> list[Tile]:
     """From `session.json`. `position_s` is the start of the page and the length of the session."""
-    found = next((each for each in info.get("runs") or [] if each.get("run") == run), {})
+    found: Mapping[str, Any] = next((each for each in info.get("runs") or [] if each.get("run") == run), {})
     state = "off" if run is None else "locked" if found.get("cleaned", True) else "unknown"
     scanner, residue = _scanner({**found, "run": run, "state": state}), found.get("residue")
     bpm = (info.get("heart") or {}).get("bpm")

@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QHeaderView, QTableView, QTableWidget, QTableWidge
 
 from inbore.monitor.source import NOTE, SEIZURE, Marks
 from inbore.monitor.theme import LIGHT, Theme
-from inbore.monitor.widgets import clock, font, one_line, tooltip
+from inbore.monitor.widgets import clock, font, tooltip
 from inbore.replay.review import OPERATOR, Mark
+from inbore.stream.text import one_line
 
 ROW_PX = 19
 MAX_TYPE_ROWS = 4

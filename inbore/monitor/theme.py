@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from PySide6.QtGui import QColor, QPalette
 
+from inbore.filters.montage import Side
+
 ALARM = "#d50000"
 CAUTION = "#ffb300"
 GOOD = "#1b7f3b"
@@ -24,6 +26,9 @@ class Theme:
 
     def type_colour(self, cluster: int | None) -> QColor:
         return QColor(self.types[(cluster - 1) % len(self.types)] if cluster else self.text)
+
+    def side_colour(self, side: Side) -> QColor:
+        return QColor({"left": self.left, "right": self.right, "middle": self.text, "ecg": self.ecg}[side])
 
     def palette(self) -> QPalette:
         palette = QPalette(QColor(self.window), QColor(self.window))

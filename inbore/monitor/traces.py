@@ -1,19 +1,23 @@
 """Paints a page of EEG as it would be on paper: negative up, a line every second, labels on the left."""
 
 import math
+from typing import get_args
 
 import numpy as np
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
+from inbore.filters.montage import Side
 from inbore.monitor import page as geometry
 from inbore.monitor.page import AXIS_PX, ECG_PX, HEADER_PX, LABELS_PX, PIXELS_PER_MM, Page
-from inbore.monitor.raster import draw_trace
+from inbore.monitor.raster import deflections, draw_trace
 from inbore.monitor.source import NOTE, SEIZURE
 from inbore.monitor.theme import ALARM, CAUTION, LIGHT, tinted
-from inbore.monitor.widgets import clock, font, one_line
+from inbore.monitor.trace_labels import label_column
+from inbore.monitor.widgets import clock, font
 from inbore.replay.review import Mark
+from inbore.stream.text import one_line
 from inbore.stream.types import Array
 
 PEN_LIMIT_ROWS = 4  # as on paper, a pen swings only so far, so one wild channel cannot black out the page
@@ -40,7 +44,8 @@ class TraceView(QWidget):
         self._dragged_to_s: float | None = None
         self._ecg_uv_per_mm = 100.0
         self._wheel = 0
-        self._image = QImage()
+        self._image, self._labels = QImage(), QImage()
+        self._labelled: object = None
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumSize(400, 240)
 
@@ -101,7 +106,7 @@ class TraceView(QWidget):
             self._paint_paper(page)
             self._paint_traces(page, zeros, row_px)
             painter.drawImage(0, 0, self._image)
-            self._paint_labels(painter, page, zeros, row_px)
+            self._paint_labels(painter, page)
             painter.setClipRect(LABELS_PX, 0, self.paper_px, self.height())
             self._paint_times(painter, page)
             self._paint_ticks(painter, page)
@@ -131,7 +136,7 @@ class TraceView(QWidget):
     def _paint_traces(self, page: Page, zeros: Array, row_px: float) -> None:
         ratio, image, theme = self.devicePixelRatioF(), self._image, self.theme
         pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), -1)[: round(self._bottom * ratio)]
-        colours = {"left": theme.left, "right": theme.right, "middle": theme.text, "ecg": theme.ecg}
+        colours = {side: theme.side_colour(side).rgb() for side in get_args(Side)}
         first_x, step_x = ratio * self.x_of(page.first_s), ratio * self.paper_px / page.length_s / page.rate_hz
         values = np.ascontiguousarray(page.values.T)
         self._fit_ecg(values[[trace.side == "ecg" for trace in page.traces]])
@@ -140,8 +145,8 @@ class TraceView(QWidget):
                 gain, limit = PIXELS_PER_MM / self._ecg_uv_per_mm, float(ECG_PX)
             else:
                 gain, limit = PIXELS_PER_MM / page.uv_per_mm, max(row_px, 20) * (1 if trace.bad else PEN_LIMIT_ROWS)
-            heights = ratio * (zero + np.clip(microvolts * gain, -limit, limit))  # y grows downwards: negative is up
-            colour = QColor(theme.faint if trace.bad else colours[trace.side]).rgb()
+            heights = deflections(microvolts, ratio * zero, ratio * gain, ratio * limit)
+            colour = QColor(theme.faint).rgb() if trace.bad else colours[trace.side]
             draw_trace(pixels, heights, first_x, step_x, colour, ratio)
 
     def _fit_ecg(self, ecg: Array) -> None:
@@ -152,22 +157,12 @@ class TraceView(QWidget):
             if not ECG_SHRINKS_AT < needed / self._ecg_uv_per_mm < 1.2:
                 self._ecg_uv_per_mm = geometry.round_up(needed)
 
-    def _paint_labels(self, painter: QPainter, page: Page, zeros: Array, row_px: float) -> None:
-        painter.fillRect(0, 0, LABELS_PX, self.height(), QColor(self.theme.window))
-        painter.setFont(font(min(max(int(row_px) - 1, 10), 13)))
-        colours = {"left": self.theme.left, "right": self.theme.right, "middle": self.theme.text, "ecg": self.theme.ecg}
-        for trace, zero in zip(page.traces, zeros, strict=True):
-            box = QRectF(2, zero - 9, LABELS_PX - 8, 18)
-            if trace.bad:
-                half = min(row_px / 2, 9)
-                painter.fillRect(QRectF(0, zero - half, LABELS_PX, 2 * half), QColor(CAUTION))
-            painter.setPen(QColor("black" if trace.bad else colours[trace.side]))
-            text = painter.fontMetrics().elidedText(one_line(trace.label), Qt.TextElideMode.ElideMiddle, LABELS_PX - 8)
-            painter.drawText(box, Align.AlignRight | Align.AlignVCenter, text)
-        if any(trace.side == "ecg" for trace in page.traces):
-            painter.setFont(font(10))
-            box = QRectF(0, self._bottom - 12, LABELS_PX - 6, 14)
-            painter.drawText(box, Align.AlignRight, f"{self._ecg_uv_per_mm:g} µV/mm")
+    def _paint_labels(self, painter: QPainter, page: Page) -> None:
+        """Setting 64 names takes as long as drawing their traces, so they are kept until they change."""
+        wanted = (page.traces, self.height(), self.devicePixelRatioF(), self.theme, self._ecg_uv_per_mm)
+        if wanted != self._labelled:
+            self._labelled, self._labels = wanted, label_column(*wanted)
+        painter.drawImage(0, 0, self._labels)
 
     def _paint_times(self, painter: QPainter, page: Page) -> None:
         painter.setFont(font(11))

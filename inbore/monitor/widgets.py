@@ -9,6 +9,8 @@ from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHan
 from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QToolButton, QWidget
 
+from inbore.stream.text import one_line
+
 TEXT_PX = 12
 
 
@@ -48,10 +50,6 @@ def font(pixels: int = TEXT_PX, bold: bool = False) -> QFont:
     result.setPixelSize(pixels)
     result.setBold(bold)
     return result
-
-
-def one_line(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def tooltip(text: str) -> str:
