@@ -27,9 +27,6 @@ class Guard:
         self._layout = layout
         self._watched = np.zeros(len(layout.channels), bool)
         self._watched[layout.electrical] = True
-        self.rewind()
-
-    def rewind(self) -> None:
         count = len(self._layout.channels)
         rails = np.array([0.9999 * (channel.rail_uv or np.inf) for channel in self._layout.channels], np.float32)
         self._levels = np.zeros((6, count), np.float32)  # last value and step, lowest and highest, the two rails

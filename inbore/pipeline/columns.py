@@ -1,6 +1,6 @@
 """Running the gradient stage on the voltage channels alone."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,9 +25,8 @@ def voltages(layout: Layout) -> Layout:
     return Layout(tuple(layout.channels[i] for i in layout.electrical), layout.rate_hz)
 
 
-def on_voltages(layout: Layout, build: Callable[[Layout], Gradient]) -> Gradient:
+def on_voltages(layout: Layout, stage: Gradient) -> Gradient:
     """Trigger channels and the like go round the stage, and wait for it."""
-    stage = build(voltages(layout))
     return stage if len(layout.electrical) == len(layout.channels) else _Bypass(layout, stage)
 
 

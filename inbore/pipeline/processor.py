@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from inbore.filters import pulse
+from inbore.filters.gradient import published
+from inbore.filters.gradient.piecewise import PiecewiseStage
 from inbore.filters.gradient.stage import GradientStage
 from inbore.filters.guard import Guard
-from inbore.pipeline.columns import Gradient, on_voltages
+from inbore.pipeline.columns import Gradient, on_voltages, voltages
+from inbore.pipeline.kernels import rehearse_gradient
 from inbore.pipeline.spans import BadSpans
 from inbore.settings import Settings
 from inbore.spikes.stage import SpikeStage
@@ -33,18 +36,17 @@ class Processor:
         self, layout: Layout, settings: Settings, templates: Sequence[Any] = (), gradient: Gradient | None = None
     ) -> None:
         """`gradient` takes the place of the stage that the settings ask for."""
-        self.layout, self._settings = layout, settings
-        self._guard = Guard(layout)
+        self.layout = layout
         self._gradient = gradient
-        if gradient is None and settings.gradient != "off":
-            self._gradient = on_voltages(layout, lambda voltages: GradientStage(voltages, settings))
+        if gradient is None and settings.gradient != "off" and len(layout.electrical):
+            self._gradient = on_voltages(
+                layout, with_method(GradientStage(voltages(layout), settings), layout, settings)
+            )
+        self._earlier: list[Guard | Gradient] = [Guard(layout), *([self._gradient] if self._gradient else [])]
         self._later: list[Stage] = [*pulse.stages(layout, settings), SpikeStage(layout, settings, templates)]
+        self._stages = [*self._earlier, *self._later]
         self._spans = BadSpans(layout.rate_hz)
         self._count = 0
-
-    @property
-    def _stages(self) -> list[Stage | Gradient]:
-        return [self._guard, *([self._gradient] if self._gradient else []), *self._later]
 
     @property
     def lookahead(self) -> int:
@@ -52,37 +54,40 @@ class Processor:
         return sum(stage.lookahead for stage in self._stages)
 
     def warm_up(self) -> None:
-        pass
+        """Load the kernels, or compile them on the first start, so that no sample has to wait for that."""
+        rehearse_gradient()
+        for stage in self._later:
+            stage.warm_up()
 
     def process(self, chunk: Chunk) -> Output:
-        block = Block.plain(self._count, chunk.data)
-        self._count = block.stop
-        if self._gradient:
-            self._gradient.add_markers(chunk.markers)
-        rate_hz = self.layout.rate_hz
-        return self._run(block, [Event("marker", m.sample / rate_hz, value=m.text) for m in chunk.markers], False)
+        return self.refine(*self.correct(chunk))
 
     def finish(self) -> Output:
-        return self._run(Block.plain(self._count, np.empty((0, len(self.layout.channels)))), [], True)
+        """What was still held back at the end of the input."""
+        return self.refine(*self.correct(None), last=True)
 
-    def _run(self, block: Block, events: list[Event], last: bool) -> Output:
-        corrected = block
-        for stage in self._stages:
-            block, found = stage.process(block)
-            events += found
-            if last:
-                rest, found = stage.finish()
-                block = Block.join([block, rest])
-                events += found
-            if stage is self._guard or stage is self._gradient:
-                corrected = block
-        events += self._spans.add(block)
-        return Output(block, corrected, events + (self._spans.finish() if last else []))
+    def correct(self, chunk: Chunk | None) -> tuple[Block, list[Event]]:
+        """The first half of `process`, up to the gradient stage. None ends the input."""
+        data, markers = chunk or Chunk(np.empty((0, len(self.layout.channels))))
+        block = Block.plain(self._count, data)
+        self._count = block.stop
+        if self._gradient:
+            self._gradient.add_markers(markers)
+        block, events = _through(self._earlier, block, last=chunk is None)
+        return block, [*(Event("marker", m.sample / self.layout.rate_hz, value=m.text) for m in markers), *events]
 
-    def rewind(self, gradient: Gradient | None) -> None:
-        """Start again at sample 0 with what the later stages have learnt, and with a new gradient stage."""
-        self._gradient, self._count, self._spans = gradient, 0, BadSpans(self.layout.rate_hz)
-        for stage in (self._guard, *self._later):
+    def refine(self, corrected: Block, events: list[Event], last: bool = False) -> Output:
+        """The second half of `process`."""
+        clean, found = _through(self._later, corrected, last)
+        return Output(
+            clean, corrected, events + found + self._spans.add(clean) + (self._spans.finish() if last else [])
+        )
+
+    def rehearse(self, corrected: Iterable[Block]) -> None:
+        """Let the later stages learn from the first gradient-corrected blocks, which `refine` is then given anew."""
+        for block in corrected:
+            _through(self._later, block, last=False)
+        for stage in self._later:
             stage.rewind()
 
     def status(self) -> dict[str, Any]:
@@ -92,6 +97,25 @@ class Processor:
     def summary(self) -> dict[str, Any]:
         """What was found, for `session.json`."""
         return {"runs": [], "warnings": []} | _merged(stage.summary() for stage in self._stages)
+
+
+def with_method(stage: GradientStage, layout: Layout, settings: Settings) -> Gradient:
+    """The adaptive stage itself, or the published method that the settings name, on that stage's timing."""
+    if settings.gradient == "adaptive":
+        return stage
+    return PiecewiseStage(voltages(layout), stage, published.method(settings.gradient, layout.rate_hz))
+
+
+def _through(stages: Sequence[Stage | Guard | Gradient], block: Block, last: bool) -> tuple[Block, list[Event]]:
+    events = []
+    for stage in stages:
+        block, found = stage.process(block)
+        events += found
+        if last:
+            rest, found = stage.finish()
+            block = Block.join([block, rest])
+            events += found
+    return block, events
 
 
 def _merged(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:

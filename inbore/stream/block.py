@@ -100,6 +100,9 @@ class Stage(Protocol):
     def lookahead(self) -> int:
         """The most samples it holds back at present."""
 
+    def warm_up(self) -> None:
+        """Load or compile its kernels, and leave its state as it is."""
+
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         """Take the next samples; return those that are ready, and new events, which may lie further back."""
 

@@ -1,7 +1,7 @@
 """Subtracting a locked sequence's artifact sample by sample, learning from each frame as it ends."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,29 +9,45 @@ from inbore.filters.gradient.frames import Frame
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.learner import Learner
 from inbore.filters.gradient.lock import UNEXPLAINED, Lock
+from inbore.filters.gradient.ringing import Ringing
 from inbore.filters.gradient.subtraction import Subtraction
 from inbore.stream.block import MOVEMENT, Block
+from inbore.stream.types import Array
 
 PATIENCE_S = 0.6  # of slices that do not fit, before the lock is given up
 JUMP_S = 20e-6
 
 
 class Follower:
-    def __init__(self, lock: Lock, rate_hz: float, start: int, on_frame: Callable[[Frame, float], None]) -> None:
-        """`on_frame` is told of each frame that took place, with its power in the EEG's upper band."""
-        self.lock, self._rate_hz, self._on_frame = lock, rate_hz, on_frame
+    def __init__(
+        self,
+        lock: Lock,
+        rate_hz: float,
+        start: int,
+        on_frame: Callable[[Frame, float], None],
+        on_predict: Callable[[Frame], None] | None = None,
+        hindsight: Iterator[Array] | None = None,
+        from_silence: bool = False,
+    ) -> None:
+        """`on_frame` is told of each frame that took place, with its power in the EEG's upper band.
+
+        `hindsight` gives a second prediction of each frame's spectrum, to be averaged with the first.
+        """
+        self.lock, self._rate_hz, self._hindsight = lock, rate_hz, hindsight
+        self._on_frame, self._on_predict = on_frame, on_predict
         self._framer = framer = lock.template.framer
         self._learner = Learner(lock.template, rate_hz)
         self._subtraction = Subtraction(lock.template.typical_slice()[0], lock.cycle.slice_length, rate_hz)
         self._number = lock.cycle.first_after(start + framer.fade + 2) - 1
         self._switch = framer.origin(lock.cycle.frame(self._number + 1))
-        self.start = self._switch + math.ceil(framer.fade) + 2
+        self.start = self._switch if from_silence else self._switch + math.ceil(framer.fade) + 2
         """The first sample that it cleans, once the first frame has faded in."""
         self._origin, self._artifact = start, np.zeros((0, lock.template.channels), np.float32)
         self._slice_onsets = (math.nan, math.nan)
         self._unconfirmed = [lock.cycle.frame(number) for number in range(lock.first, self._number + 1)]
         self._misfit_s, self._heard = 0.0, lock.last_onset
-        self._moved = self._blind = self._proven = False
+        self._moved = self._blind = False
+        self._last_slice: Frame | None = None
 
     @property
     def next_stop(self) -> int:
@@ -46,6 +62,10 @@ class Follower:
         cycle, origin = self.lock.cycle, self._switch
         frame = cycle.frame(self._number)
         artifact = self._learner.predict(frame, origin)
+        if self._hindsight and (spectrum := next(self._hindsight, None)) is not None:
+            artifact = (artifact + self._framer.synthesise(spectrum, self._framer.rotation(frame, origin))) / 2
+        if self._on_predict:
+            self._on_predict(frame)
         overlap = self._artifact[origin - self._origin :]
         self._artifact, self._origin = artifact.copy(), origin
         self._artifact[: len(overlap)] += overlap
@@ -72,7 +92,8 @@ class Follower:
         if lesson.unexplained > UNEXPLAINED:
             self._misfit_s += min(frame.length / self._rate_hz, PATIENCE_S / 2)
             return self._misfit_s <= PATIENCE_S
-        self._misfit_s, self._heard, self._blind, self._proven = 0.0, frame.onset + frame.length, False, True
+        self._misfit_s, self._heard, self._blind = 0.0, frame.onset + frame.length, False
+        self._last_slice = frame._replace(length=cycle.slice_length)
         for confirmed in self._unconfirmed:
             self._on_frame(confirmed, lesson.band_power if confirmed is frame else math.nan)
         self._unconfirmed.clear()
@@ -80,7 +101,7 @@ class Follower:
 
     def abandon(self) -> None:
         """The frames that the lock was made from took place, even if none followed them."""
-        if self._proven:
+        if self._last_slice:
             return
         for frame in self._unconfirmed:
             if frame.onset <= self.lock.last_onset + 1:
@@ -90,10 +111,17 @@ class Follower:
         """When the scanner was last known to be at work, given that the lock ended at `sample`."""
         return sample if self._blind or self._misfit_s else round(min(self._heard, sample))
 
-    def advance(self, raw: History, out: Block, start: int, stop: int) -> int | None:
-        """Clean `out` from `start`, which is not before `self.start`. Returns the sample that showed no artifact."""
+    def ringing(self, raw: History, known: int) -> Ringing | None:
+        """What is left to subtract once the scanner has stopped, judged by the samples before `known`."""
+        if not self._last_slice or not self.lock.template.lacking_at_start:
+            return None
+        ringing = Ringing(self.lock.template, self.lock.template.lacking_at_start, self._last_slice)
+        return ringing if ringing.is_there(raw, known, self._rate_hz) else None
+
+    def advance(self, raw: History, out: Block, start: int, stop: int) -> range | None:
+        """Clean `out` from `start`, which is not before `self.start`. See `Subtraction.apply` for the result."""
         artifact = self._artifact[start - self._origin : stop - self._origin]
         absent = self._subtraction.apply(raw, artifact, out, start, self._slice_onsets)
         if self._moved:
-            out.flags[start - out.start : (stop if absent is None else absent + 1) - out.start] |= MOVEMENT
+            out.flags[start - out.start : (stop if absent is None else absent.stop) - out.start] |= MOVEMENT
         return absent

@@ -1,8 +1,18 @@
 """The last seconds of raw input."""
 
+from typing import Protocol
+
 import numpy as np
 
 from inbore.stream.types import Array
+
+
+class Rows(Protocol):
+    """Rows addressed by sample number."""
+
+    stop: int
+
+    def read(self, start: int, stop: int) -> Array: ...
 
 
 class History:

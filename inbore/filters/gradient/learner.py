@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inbore.filters.gradient.frames import Frame
-from inbore.filters.gradient.history import History
+from inbore.filters.gradient.history import Rows
 from inbore.filters.gradient.lock import UNEXPLAINED
 from inbore.filters.gradient.residue import band_power, unexplained_share
 from inbore.filters.gradient.template import Prediction, Template
@@ -28,10 +28,16 @@ class Learner:
         self._predicted: Prediction | None = None
         self._samples = np.empty((0, 0), np.float32)
         self._baseline: Array | None = None
+        self._blind: Array | None = None
 
     @property
     def frame(self) -> Frame | None:
         return self._predicted.frame if self._predicted else None
+
+    @property
+    def spectrum(self) -> Array:
+        assert self._predicted is not None
+        return self._predicted.total
 
     def predict(self, frame: Frame, origin: int) -> Array:
         """The frame's windowed artifact, from `origin` on."""
@@ -39,32 +45,37 @@ class Learner:
         self._samples = self._framer.synthesise(predicted.total, predicted.rotation)
         return self._samples
 
-    def learn(self, raw: History, bad: History, stop: int) -> Outcome | None:
-        """Learn from the predicted frame's samples before `stop`. None if too many of them are missing."""
+    def residual(self, raw: Rows, bad: Rows, stop: int) -> Array | None:
+        """What the prediction leaves of the frame's samples before `stop`. None if some of them were lost."""
         predicted, framer = self._predicted, self._framer
         assert predicted is not None
         frame, origin = predicted.frame, predicted.origin
         stop = min(stop, origin + framer.size)
         samples, missing = raw.read(origin, stop), bad.read(origin, stop)
         window, expected = framer.window(frame, origin)[: stop - origin], self._samples[: stop - origin]
-        blind = None
-        if missing.any():
-            if missing.all(1).any():
-                self._baseline = None
-                return None
-            blind = missing.mean(0) > 0.5
+        self._blind = missing.mean(0) > 0.5 if missing.any() else None
+        if self._blind is not None and missing.all(1).any():
+            self._baseline = None
+            return None
         if self._baseline is None:
             self._baseline = (window @ samples - expected.sum(0)) / max(window.sum(), np.float32(1e-3))
         windowed = samples - self._baseline
         windowed *= window[:, None]
-        if blind is not None:
+        if self._blind is not None:
             np.copyto(windowed, expected, where=missing)
-        spectrum = framer.analyse(windowed, predicted.rotation)
-        residual = spectrum - predicted.total
+        residual = framer.analyse(windowed, predicted.rotation)
+        residual -= predicted.total
         # What is left of the frame's mean is the EEG's slow drift, which must not enter the template.
         gain = math.sqrt(framer.size) / max(BASELINE_MEMORY_S * self._rate_hz, frame.length)
         self._baseline += gain * residual[0].real
-        unexplained = unexplained_share(residual, predicted.total) if frame.is_slice else 0.0
-        power = band_power(framer, residual, frame.length)
-        lesson = self._template.learn(predicted, residual, unexplained < UNEXPLAINED, blind)
+        return residual
+
+    def learn(self, raw: Rows, bad: Rows, stop: int) -> Outcome | None:
+        """Learn from `residual`."""
+        predicted, residual = self._predicted, self.residual(raw, bad, stop)
+        if predicted is None or residual is None:
+            return None
+        unexplained = unexplained_share(residual, predicted.total) if predicted.frame.is_slice else 0.0
+        power = band_power(self._framer, residual, predicted.frame.length)
+        lesson = self._template.learn(predicted, residual, unexplained < UNEXPLAINED, self._blind)
         return Outcome(lesson.late, lesson.moved, unexplained, power)

@@ -1,6 +1,7 @@
 """Locking to a sequence: from a stretch of raw signal to its timing and template."""
 
 import copy
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
 from inbore.filters.gradient.residue import unexplained_share
+from inbore.filters.gradient.ringing import RINGING_S
 from inbore.filters.gradient.search import TOLERANCE_S, Pattern, Whitened, find_pattern, find_slices
 from inbore.filters.gradient.template import Template
 from inbore.filters.gradient.timing import fit_timing
@@ -61,11 +63,17 @@ def acquire(stretch: Stretch, shortest_even_s: float) -> Lock | None:
         cycle, first = fit_timing(stretch.cut, rate_hz, pattern)
         framer = Framer(rate_hz, cycle.slice_length)
         span = max(FIT_S * rate_hz, 2.1 * cycle.period)
-        frames = _frames(cycle, max(first, cycle.first_after(pattern.onsets[-1] - span)), pattern.onsets[-1] + 1)
+        # A run's very first slice lacks the ringing of a predecessor, which only a slice after a pause does again.
+        fitted = max(first + (not cycle.paused and len(onsets) > 8), cycle.first_after(pattern.onsets[-1] - span))
+        frames = _frames(cycle, fitted, pattern.onsets[-1] + 1)
         spectra = _spectra(stretch, framer, frames, cycle.period)
         template = Template(framer, cycle, rate_hz, frames, spectra)
         checked = [i for i, frame in enumerate(frames) if frame.is_slice][-REHEARSED_FRAMES:]
         if np.median([_rehearse(template, frames[i], spectra[i])[1] for i in checked]) < UNEXPLAINED:
+            opening = _frames(cycle, first, pattern.onsets[0] + RINGING_S * rate_hz)
+            opening = list(itertools.takewhile(lambda frame: frame.is_slice, opening))
+            if opening:
+                template.note_start(opening, _spectra(stretch, framer, opening, 0))
             return Lock(template, cycle, first, frames[-1].onset)
     return None
 

@@ -1,36 +1,39 @@
 """How head movement and breathing change the way the few gradient waveforms mix into the channels."""
 
+import numba
 import numpy as np
 
+from inbore.filters.gradient.residue import median
 from inbore.stream.types import Array
 
 SOURCES = 8
-PRIOR_CHANGE = 0.05  # of a channel's coupling, in a head movement
-MEMORY_S = 0.12
+RESTING_CHANGE = 3e-4  # of a channel's coupling, in one second
+LARGEST_CHANGE = 0.1
+SURPRISE = 1.5  # how far a slice's misfit must exceed chance to count as movement
 
 
 class Mixing:
     """A small linear map from the template's strongest spatial components to what the template now lacks.
 
-    It is fitted above the EEG's band, where the EEG cannot bias it, and applied to every frequency.
+    A Kalman filter tracks it above the EEG's band, where the EEG cannot bias it, and it is applied to every
+    frequency. The strong components show at once how far the head has moved, which frees the weak ones to follow.
     """
 
     def __init__(self, template: Array, precision: Array, band: slice, slice_s: float) -> None:
         self._band = band
-        self._keep = np.exp(-slice_s / MEMORY_S)
         channels = template.shape[1]
-        scale = self._scale(precision)
-        trust = np.minimum(precision[band] / scale**2, 1).mean(0) if len(scale) else np.ones(channels)
-        weighted = _real(template[band] * scale * trust)
-        directions = np.linalg.eigh(weighted.T @ weighted)[1][:, ::-1][:, :SOURCES]
-        self._basis = (directions * trust[:, None]).astype(np.complex64)
-        self._ridge = np.eye(self._basis.shape[1]) * channels / PRIOR_CHANGE**2
+        typical = np.exp(np.log(precision[band]).mean(1, keepdims=True))
+        trust = np.minimum(precision[band] / typical, 1).mean(0) if len(typical) else np.ones(channels)
+        weighted = template[band] * np.sqrt(typical) * trust
+        directions = np.linalg.eigh((weighted.conj().T @ weighted).real)[1][:, ::-1][:, :SOURCES]
+        self._basis = np.ascontiguousarray(directions * trust[:, None], np.complex64)
+        self._resting = RESTING_CHANGE**2 * slice_s / channels
+        self._largest = LARGEST_CHANGE**2 / channels
         self.reset()
 
     def reset(self) -> None:
         channels, sources = self._basis.shape
-        self._gram = np.zeros((sources, sources))
-        self._cross = np.zeros((sources, channels))
+        self._covariance = np.eye(sources) * self._resting
         self._map = np.zeros((sources, channels), np.complex64)
 
     def sources(self, template: Array) -> Array:
@@ -39,18 +42,37 @@ class Mixing:
     def correction(self, sources: Array) -> Array:
         return sources @ self._map
 
-    def learn(self, sources: Array, lacking: Array, precision: Array) -> None:
-        """`lacking` is a slice's spectrum less the uncorrected template."""
-        scale = self._scale(precision)
-        x, y = _real(sources[self._band] * scale), _real(lacking[self._band] * scale)
-        self._gram = self._keep * self._gram + x.T @ x
-        self._cross = self._keep * self._cross + x.T @ y
-        self._map = np.linalg.solve(self._gram + self._ridge, self._cross).astype(np.complex64)
-
-    def _scale(self, precision: Array) -> Array:
-        """Per bin, one over the noise of a typical channel."""
-        return np.exp(0.5 * np.log(precision[self._band]).mean(1, keepdims=True))
+    def learn(self, sources: Array, residual: Array, precision: Array) -> Array:
+        """Follow a slice's residual. Returns by how much its `correction` changes."""
+        band = self._band
+        gram, cross, surprise = _moments(sources[band], residual[band], precision[band])
+        self._covariance.flat[:: len(gram) + 1] += min(self._resting + surprise, self._largest)
+        self._covariance = np.linalg.solve(np.eye(len(gram)) + self._covariance @ gram, self._covariance)
+        step = (self._covariance @ cross).astype(np.complex64)
+        self._map += step
+        return sources @ step
 
 
-def _real(spectrum: Array) -> Array:
-    return np.concatenate((spectrum.real, spectrum.imag), dtype=float)
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _moments(sources: Array, residual: Array, precision: Array) -> tuple[Array, Array, float]:
+    """The normal equations in units of a typical channel's noise, and the variance of the change they show."""
+    count, channels = sources.shape[1], residual.shape[1]
+    gram, cross = np.zeros((count, count)), np.zeros((count, channels))
+    for k in range(len(sources)):
+        weight = 0.0
+        for c in range(channels):
+            weight += 2 * precision[k, c] / channels
+        for i in range(count):
+            source = weight * sources[k, i].conjugate()
+            for j in range(count):
+                gram[i, j] += (source * sources[k, j]).real
+            for c in range(channels):
+                cross[i, c] += (source * residual[k, c]).real
+    misfit, chance, scale = np.zeros(channels, np.float32), 0.0, 1e-30
+    for i in range(count):
+        chance += gram[i, i]
+        for j in range(count):
+            scale += gram[i, j] ** 2
+        for c in range(channels):
+            misfit[c] += cross[i, c] ** 2
+    return gram, cross, max(median(misfit) - SURPRISE * chance, 0.0) / scale

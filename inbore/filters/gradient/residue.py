@@ -40,7 +40,7 @@ def unexplained_share(residual: Array, artifact: Array) -> float:
             whole[c] += weight * (artifact[k, c].real ** 2 + artifact[k, c].imag ** 2)
     for c in range(len(left)):
         left[c] /= whole[c]
-    return _median(left)
+    return median(left)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -50,11 +50,11 @@ def _median_power(spectrum: Array, hertz: Array, low_hz: float, high_hz: float) 
         if low_hz <= hertz[k] < high_hz:
             for c in range(spectrum.shape[1]):
                 power[c] += hertz[k] ** 2 * hertz[1] * (spectrum[k, c].real ** 2 + spectrum[k, c].imag ** 2)
-    return _median(power)
+    return median(power)
 
 
 @numba.njit(cache=True, nogil=True)
-def _median(values: Array) -> float:
+def median(values: Array) -> float:
     """By counting: `np.median` takes seconds to compile."""
     best = np.inf
     for value in values:

@@ -199,10 +199,8 @@ class RunLog:
         tr_s = run.period / rate if run.period else None
         drift_ppm = None
         if tr_s:
-            drifts = (
-                (nominal / tr_s - 1) * 1e6 for nominal in (self._settings.tr or 0, round(tr_s, 2), round(tr_s, 3))
-            )
-            drift_ppm = next((round(drift, 1) for drift in drifts if abs(drift) < LARGEST_DRIFT_PPM), None)
+            drifts = ((tr_s / tr - 1) * 1e6 for tr in (self._settings.tr, round(tr_s, 2), round(tr_s, 3)) if tr)
+            drift_ppm = next((round(drift, 1) + 0.0 for drift in drifts if abs(drift) < LARGEST_DRIFT_PPM), None)
         return {
             "run": run.number,
             "onset_s": round(run.start / rate, 4),

@@ -10,13 +10,13 @@ from inbore.filters.gradient.frames import fast_size
 from inbore.stream.types import Array
 
 COMPONENTS = 3
-BAND_HZ = (25.0, 600.0)
+BAND_HZ = (25.0, 700.0)
 SMOOTHING_HZ = 50.0
 WHITENING_FLOOR = 1e-3
 FINE_HZ = 4000.0  # rate of the whitened signal
 SHORTEST_SLICE_S = 0.012
 RECENT_S = 2.5
-LIKENESS = 0.7  # correlation from which two stretches count as the same slice
+LIKENESS = 0.6  # correlation from which two stretches count as the same slice
 TOLERANCE_S = 0.0004
 
 
@@ -47,8 +47,8 @@ class Whitened:
         self._size = size
         fine = fast_size(math.ceil(size * FINE_HZ / self._rate_hz))
         hertz = np.fft.rfftfreq(size, 1 / self._rate_hz)
-        low, high = min(BAND_HZ[0], self._rate_hz / 16), min(BAND_HZ[1], 0.45 * self._rate_hz)
-        band = np.clip(hertz / low - 0.6, 0, 1) * np.clip(4 * (1 - hertz / high), 0, 1)
+        low, high = min(BAND_HZ[0], self._rate_hz / 16), min(BAND_HZ[1], 0.28 * self._rate_hz)
+        band = np.clip(hertz / low - 0.6, 0, 1) * np.clip(2 * (1 - hertz / high), 0, 1)
         power = np.interp(hertz, self._hertz, self._power)
         weight = band / np.sqrt(power + WHITENING_FLOOR * np.percentile(power[band > 0], 95) + 1e-12)
         spectrum = np.fft.rfft(steps, size, axis=0) * weight[:, None].astype(np.float32)

@@ -92,8 +92,12 @@ class Seeker:
         self._known = [lock, *(k for k in self._known if k.template is not lock.template)][:KNOWN_SEQUENCES]
         self.episode.bursts, self.episode.losses = [], [*self.episode.losses[-1:], sample]
         self.episode.unbroken = True
-        self._activity.seen_at(sample)
+        self.silence_from(sample)
         self._heard, self._began = last_heard, None
+
+    def silence_from(self, sample: int) -> None:
+        """The scanner was active until this sample, whatever was seen of it."""
+        self._activity.seen_at(sample)
 
     def is_over(self, cursor: int) -> bool:
         return self.episode is not None and not self._job and cursor - self._heard > LONGEST_SILENCE_S * self._rate_hz

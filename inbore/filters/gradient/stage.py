@@ -1,7 +1,7 @@
 """The gradient stage: seek a sequence, follow it while it lasts, and keep the record of runs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from inbore.filters.gradient.follower import Follower
 from inbore.filters.gradient.frames import FADE_S, Frame
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.lock import Lock
+from inbore.filters.gradient.ringing import Ringing
 from inbore.filters.gradient.runs import RunLog
 from inbore.filters.gradient.seeker import SILENCE_S, Found, Seeker
 from inbore.filters.gradient.subtraction import CHECK_S
@@ -28,11 +29,11 @@ LOCKING_S = 10.0
 
 @dataclass
 class Segment:
-    """The frames of one lock, and the sample at which it ended."""
+    """The frames of one lock."""
 
     lock: Lock
+    start_seen: bool
     frames: list[Frame] = field(default_factory=list)
-    stop: int = 0
 
 
 class GradientStage:
@@ -50,6 +51,8 @@ class GradientStage:
         self._cursor = 0
         self._seeker = Seeker(channels, self._rate_hz, reach, self._check)
         self._follower: Follower | None = None
+        self._ringing: Ringing | None = None
+        self.on_predict: Callable[[Frame], None] | None = None
         self._quiet_power: float | None = None
         self.log = RunLog(self._rate_hz, settings)
         self._keep_segments = keep_segments
@@ -91,12 +94,17 @@ class GradientStage:
         tick = self._seeker.next_stop(self._cursor)
         stop = min(tick, limit)
         self._seeker.advance(self._raw, self._bad, self._held, self._cursor, stop)
+        if self._ringing:
+            self._ringing.subtract(self._held, self._cursor, stop)
         self._cursor = stop
         if stop == tick:
-            if found := self._seeker.tick(self._raw, stop):
-                self._begin(found)
-            elif self._seeker.is_over(stop):
-                self._end_episode()
+            self._tick()
+
+    def _tick(self) -> None:
+        if found := self._seeker.tick(self._raw, self._cursor):
+            self._begin(found)
+        elif self._seeker.is_over(self._cursor):
+            self._end_episode()
 
     def _follow(self, follower: Follower, limit: int) -> None:
         start = self._cursor
@@ -108,8 +116,11 @@ class GradientStage:
             stop = min(stop, follower.start)
             self._held.flags[start - self._held.start : stop - self._held.start] |= WARMUP
         elif (absent := follower.advance(self._raw, self._held, start, stop)) is not None:
-            stop = absent + 1
-            self._lose(max(stop - self._check, 0))
+            stop = absent.stop
+            self._ringing = follower.ringing(self._raw, stop + self._lead - 1)
+            if self._ringing:
+                self._ringing.subtract(self._held, absent.start, stop)
+            self._lose(absent.start)
         self._cursor = stop
 
     def _begin(self, found: Found) -> None:
@@ -131,8 +142,8 @@ class GradientStage:
         start_seen = onset > 0.15 * self._rate_hz and not any(last > onset - silence for _, last in earlier)
         self.log.begin_lock(lock.cycle, onset, continues, start_seen, self._quiet_power)
         if self._keep_segments:
-            self.segments.append(Segment(lock))
-        self._follower = Follower(lock, self._rate_hz, self._cursor, self._confirm)
+            self.segments.append(Segment(lock, start_seen and not continues))
+        self._follower = Follower(lock, self._rate_hz, self._cursor, self._confirm, self.on_predict)
 
     def _confirm(self, frame: Frame, power: float) -> None:
         self.log.add_frame(frame, power)
@@ -140,13 +151,14 @@ class GradientStage:
             self.segments[-1].frames.append(frame)
 
     def _lose(self, sample: int) -> None:
-        assert self._follower is not None and self.log.current is not None
-        self._follower.abandon()
-        self.log.end_lock()
-        self._seeker.lost(self._follower.lock, sample, self._follower.last_heard(sample))
+        assert self._follower is not None
+        self._record_loss(self._follower, sample)
         self._follower = None
-        if self._keep_segments:
-            self.segments[-1].stop = sample
+
+    def _record_loss(self, follower: Follower, sample: int) -> None:
+        follower.abandon()
+        self.log.end_lock()
+        self._seeker.lost(follower.lock, sample, follower.last_heard(sample))
 
     def _end_episode(self) -> None:
         if self._seeker.episode:

@@ -27,11 +27,10 @@ class Subtraction:
         self._state = np.array([0.0, 0.0, -1.0, 0.0])  # harm done, since when, doubtful until, started
         self.check = max(round(CHECK_S * rate_hz), 1)
 
-    def apply(self, raw: History, artifact: Array, out: Block, start: int, onsets: tuple[float, float]) -> int | None:
+    def apply(self, raw: History, artifact: Array, out: Block, start: int, onsets: tuple[float, float]) -> range | None:
         """Subtract from `out` in place, from `start` on. `onsets` are those of the last two slices.
 
-        If the artifact proves absent, the last samples get their raw values back, and the sample that decided it is
-        returned.
+        If the artifact proves absent, the last samples get their raw values back and are returned; it goes no further.
         """
         first = start - out.start
         absent = _subtract(
@@ -45,7 +44,7 @@ class Subtraction:
         rows = slice(since - out.start, absent + 1 - out.start)
         out.data[rows] = raw.read(since, absent + 1)
         out.flags[rows] |= WARMUP
-        return absent
+        return range(since, absent + 1)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

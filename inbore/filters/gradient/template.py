@@ -11,6 +11,7 @@ import numpy as np
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
 from inbore.filters.gradient.mixing import Mixing
+from inbore.filters.gradient.variants import Variants
 from inbore.filters.gradient.waveform import Waveform
 from inbore.stream.types import Array
 
@@ -18,7 +19,9 @@ MIXING_BAND_HZ = (75.0, 450.0)
 TIMING_FROM_HZ = 40.0
 DRIFT_BAND_HZ = (22.0, 80.0)
 SHARED_EVIDENCE = 1.5
-SLOT_EVIDENCE = 3.0
+SLOT_EVIDENCE = 2.5  # in and after a pause, which always differs from the other slices
+TYPICAL_SLOT_EVIDENCE = 6.0
+VARIANT_BAND_HZ = (30.0, 400.0)
 REVISE_EVERY = 8  # slices
 NOISE_MEMORY_S = 3.0
 NOISE_FLOOR = 1e-4  # µV²
@@ -69,30 +72,40 @@ class Template:
         typical = [i for i, frame in enumerate(frames) if self._typical[frame.slot]]
         self._shared, self._noise, _ = fit_waveform(framer, spectra[typical], [phases[i] for i in typical])
         self._precision = 1 / self._noise
-        self._slots = [self._fit_slot(slot, frames, spectra, phases) for slot in range(cycle.slots) if cycle.slots > 1]
+        varying = [slot for slot, typical in enumerate(self._typical) if typical]
+        self._variants = Variants(varying, framer.band(*VARIANT_BAND_HZ), self.channels)
+        self._slots = self._fit_slots(frames, spectra, phases) if cycle.slots > 1 else []
         typical_slice = evaluate(self._shared, framer, phases[typical[-1]], spectra.shape[1:])[0]
         self.mixing = Mixing(typical_slice, self._precision, framer.band(*MIXING_BAND_HZ), self._slice_s)
         self._log_drift = math.log(DRIFT_LIMITS[0] * DRIFT_LIMITS[1]) / 2
         self._trend = np.zeros_like(typical_slice[self._drift_band])
         self._count = 0
+        self.lacking_at_start: list[Array] = []
 
-    def _fit_slot(self, slot: int, frames: Sequence[Frame], spectra: Array, phases: list[Array]) -> Waveform:
-        members = [i for i, frame in enumerate(frames) if frame.slot == slot]
+    def _fit_slots(self, frames: Sequence[Frame], spectra: Array, phases: list[Array]) -> list[Waveform]:
         bins, channels = shape = spectra.shape[1:]
-        waveform = Waveform(bins, len(self.framer.orders), channels, SLOT_EVIDENCE)
-        if not members:
-            return waveform
-        frame, rest = frames[members[0]], spectra[members]
-        if frame.is_slice:
-            rest = rest - [evaluate(self._shared, self.framer, phases[i], shape)[0] for i in members]
-        precision = self._precision_in(frame)
-        expected = rest.mean(0) * (len(members) > 1)
-        for i, spectrum in zip(members, rest, strict=True):
-            weights = _temper((spectrum - expected) * np.float32(1.4), precision)
-            waveform.add(spectrum, phases[i], weights, np.ones(bins))
-        for _ in range(3):
-            waveform.solve(precision)
-        return waveform
+        rest, weights = spectra.copy(), np.empty((len(frames), bins))
+        members = [[i for i, frame in enumerate(frames) if frame.slot == slot] for slot in range(len(self._typical))]
+        for slot, own in enumerate(members):
+            if frames[own[0]].is_slice:
+                rest[own] -= [evaluate(self._shared, self.framer, phases[i], shape)[0] for i in own]
+            precision = self._precision_in(frames[own[0]])
+            expected = np.median(rest[own].view(np.float32), 0).view(np.complex64) * (len(own) > 1)
+            for i in own:
+                weights[i] = _temper((rest[i] - expected) * np.float32(1.4), precision)
+                self._variants.add(slot, rest[i], weights[i])
+        self._variants.solve(self._precision)
+        waveforms = []
+        for slot, own in enumerate(members):
+            evidence = TYPICAL_SLOT_EVIDENCE if self._typical[slot] else SLOT_EVIDENCE
+            waveforms.append(waveform := Waveform(bins, len(self.framer.orders), channels, evidence))
+            if (variant := self._variants.predict(slot)) is not None:
+                rest[own, : len(variant)] -= variant
+            for i in own:
+                waveform.add(rest[i], phases[i], weights[i], np.ones(bins))
+            for _ in range(3):
+                waveform.solve(self._precision_in(frames[own[0]]))
+        return waveforms
 
     def _precision_in(self, frame: Frame) -> Array:
         if frame.is_slice:
@@ -105,6 +118,17 @@ class Template:
         spectrum = evaluate(self._shared, self.framer, self.framer.phases(frame, origin), self._noise.shape)[0]
         return self.framer.synthesise(spectrum, self.framer.rotation(frame, origin)), frame.onset - origin
 
+    def without_eeg(self, residual: Array) -> Array:
+        """The part of one slice's residual that stands out of the usual noise."""
+        power = (np.abs(residual) ** 2 * self._precision).mean(1, keepdims=True)
+        return residual * np.maximum(1 - SLOT_EVIDENCE / (power + 1e-12), 0)
+
+    def note_start(self, frames: Sequence[Frame], spectra: Array) -> None:
+        """These are the first slices of a run."""
+        phases = [self.framer.phases(frame, self.framer.origin(frame)) for frame in frames]
+        shared = [evaluate(self._shared, self.framer, turn, self._noise.shape)[0] for turn in phases]
+        self.lacking_at_start = [self.without_eeg(a - b) for a, b in zip(shared, spectra, strict=True)]
+
     def predict(self, frame: Frame, origin: int) -> Prediction:
         framer = self.framer
         phases = framer.phases(frame, origin)
@@ -114,6 +138,8 @@ class Template:
         if self._slots:
             self._slots[frame.slot].predict(phases, framer.orders, framer.cycles, own, slope)
         total = shared + own
+        if (variant := self._variants.predict(frame.slot)) is not None:
+            total[: len(variant)] += variant
         sources = self.mixing.sources(total)
         total += self.mixing.correction(sources)
         return Prediction(frame, origin, phases, framer.rotation(frame, origin), shared, own, slope, sources, total)
@@ -127,9 +153,7 @@ class Template:
         precision = self._precision_in(frame)
         if frame.is_slice:
             late = take_delay(residual, predicted.slope, precision, self._timing_from)
-            before = self.mixing.correction(predicted.sources)
-            self.mixing.learn(predicted.sources, residual + before, precision)
-            change = self.mixing.correction(predicted.sources) - before
+            change = self.mixing.learn(predicted.sources, residual, precision)
             residual -= change
             band = self._drift_band
             moved = _mean_power(change[band], precision[band]) > MOVED
@@ -145,8 +169,13 @@ class Template:
         weights = _temper(residual, precision)
         if self._slots:
             keep = _memory(predicted.own, precision, drift * self._cycle_s, 2 * FASTEST)
-            self._slots[slot].add(predicted.own + residual, predicted.phases, weights, keep)
+            own = predicted.own + residual
+            self._slots[slot].add(own, predicted.phases, weights, keep)
             self._slots[slot].solve(precision)
+            if (variant := self._variants.predict(slot)) is not None:
+                self._variants.add(slot, own[: len(variant)] + variant, weights)
+            if slot == 0:
+                self._variants.solve(self._precision)
         if not self._typical[slot]:
             return
         self._count += 1

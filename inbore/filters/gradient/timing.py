@@ -10,11 +10,11 @@ from inbore.filters.gradient.search import Pattern
 from inbore.filters.gradient.template import TIMING_FROM_HZ, fit_waveform, take_delay
 from inbore.stream.types import Array
 
-COMPONENTS = 5
+COMPONENTS = 12
 PLAIN_ROUNDS = 2  # without aliases, which could otherwise absorb a wrong drift
 MOST_ROUNDS = 7
 SETTLED_S = 2e-7
-PERIODIC_SHARE = 0.2  # of the residual's power that must repeat with the volume for slots to be worth having
+PERIODIC_SHARE = 0.015  # of the residual's power that must repeat with the volume for slots to be worth having
 SHORTEST_PAUSE_S = 30e-6
 
 
@@ -98,13 +98,16 @@ def _residual_period(residuals: Array) -> int:
     """After how many slices what the shared waveform leaves repeats; 1 if it does not."""
     count = len(residuals)
     rows = residuals.reshape(count, -1)
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    rows = rows / np.maximum(norms / (2 * np.median(norms) + 1e-12), 1)
     gram = (rows @ rows.conj().T).real
+    gram /= np.trace(gram) / count + 1e-30
     sums = np.array([np.trace(gram, lag) for lag in range(count)])
-    shares = {
-        period: sums[period::period].sum() / np.arange(count - period, 0, -period).sum() / (sums[0] / count + 1e-30)
-        for period in range(2, (count + 1) // 2)
-    }
-    best = max(shares.values(), default=0)
-    if best < PERIODIC_SHARE or sums[1] / (sums[0] + 1e-30) > 0.9 * best:
+    scatter = gram[np.triu_indices(count, 1)].std()
+    shares = {}  # of the residual's power that repeats, less its uncertainty
+    for period in range(2, (count + 1) // 2):
+        pairs = np.arange(count - period, 0, -period).sum()
+        shares[period] = sums[period::period].sum() / pairs - 3 * scatter / np.sqrt(pairs)
+    if not shares or shares[best := max(shares, key=shares.__getitem__)] < PERIODIC_SHARE:
         return 1
-    return min(period for period, share in shares.items() if share > 0.8 * best)
+    return min(period for period, share in shares.items() if best % period == 0 and share > 0.8 * shares[best])

@@ -1,0 +1,19 @@
+"""Takes the first stages through a tiny recording, so that their kernels are loaded before real samples come."""
+
+import numpy as np
+
+from inbore.filters.gradient.stage import GradientStage
+from inbore.filters.guard import Guard
+from inbore.settings import Settings
+from inbore.stream.block import Block
+from inbore.stream.types import Channel, Layout
+
+
+def rehearse_gradient() -> None:
+    layout = Layout((Channel("1"), Channel("2")), 500.0)
+    rng = np.random.default_rng(0)
+    one_slice = np.vstack((1000 * rng.standard_normal((25, 2)), np.zeros((15, 2))))
+    volume = np.vstack((np.zeros((150, 2)), np.tile(one_slice, (5, 1))))
+    data = np.tile(volume, (6, 1))
+    block, _ = Guard(layout).process(Block.plain(0, data + rng.standard_normal(data.shape)))
+    GradientStage(layout, Settings()).process(block)

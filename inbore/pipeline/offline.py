@@ -1,0 +1,96 @@
+"""The pipeline on a whole recording, where it may look ahead, and so cleans the warm-up too."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from inbore.filters.gradient.frames import Frame
+from inbore.filters.gradient.offline import OfflineGradientStage, Reader, Source, survey
+from inbore.filters.gradient.piecewise import PiecewiseStage
+from inbore.filters.gradient.published import Bins
+from inbore.filters.gradient.stage import Segment
+from inbore.filters.guard import Guard
+from inbore.pipeline.columns import Gradient, on_voltages, voltages
+from inbore.pipeline.processor import Output, Processor, with_method
+from inbore.progress import Progress, silent
+from inbore.settings import Settings
+from inbore.stream.block import Block
+from inbore.stream.types import Array, Chunk, Layout, Marker
+
+PIECE_S = 2.0
+REHEARSAL_S = 90.0
+REHEARSAL_VALUES = 30_000_000  # these are held in memory
+
+
+def process_offline(
+    layout: Layout,
+    settings: Settings,
+    read: Reader,
+    samples: int,
+    markers: Sequence[Marker],
+    templates: Sequence[Any] = (),
+    progress: Progress = silent,
+) -> tuple[Processor, Iterator[Output]]:
+    """The processor, whose summary is complete once the outputs have all been taken, and those outputs."""
+    step = layout.samples(PIECE_S)
+    pieces = [(start, min(start + step, samples)) for start in range(0, samples, step)]
+    gradient = None
+    if settings.gradient != "off" and len(layout.electrical):
+        gradient = on_voltages(layout, _gradient(layout, settings, read, pieces, markers, progress))
+    processor = Processor(layout, settings, templates, gradient)
+    return processor, _outputs(processor, _chunks(read, pieces, sorted(markers)))
+
+
+def _gradient(
+    layout: Layout,
+    settings: Settings,
+    read: Reader,
+    pieces: list[tuple[int, int]],
+    markers: Sequence[Marker],
+    progress: Progress,
+) -> Gradient:
+    own, columns, samples = voltages(layout), layout.electrical, pieces[-1][1] if pieces else 0
+    source = Source(lambda start, stop: read(start, stop).take(columns, 1), samples, layout.rate_hz)
+
+    def guarded() -> Iterator[Block]:
+        guard = Guard(own)
+        for start, stop in pieces:
+            yield guard.process(Block.plain(start, read(start, stop).take(columns, 1)))[0]
+            progress("Finding the scanner's runs", stop, samples)
+
+    segments, log = survey(own, settings, guarded(), markers, source)
+    stage = OfflineGradientStage(own, settings, segments, log, source)
+    if settings.gradient != "bins":
+        return with_method(stage, layout, settings)
+    bins = Bins()
+    bins.learn_all(_volumes(segments, source))
+    return PiecewiseStage(own, stage, bins)
+
+
+def _volumes(segments: list[Segment], source: Source) -> Iterator[tuple[Array, Frame]]:
+    for segment in segments:
+        for frame, following in itertools.pairwise(frame for frame in segment.frames if frame.slot == 0):
+            yield source.read(math.floor(frame.onset), math.floor(following.onset)), frame
+
+
+def _chunks(read: Reader, pieces: list[tuple[int, int]], markers: list[Marker]) -> Iterator[Chunk]:
+    given = 0
+    for start, stop in pieces:
+        due = len(markers) if stop == pieces[-1][1] else bisect.bisect_left(markers, (stop,))
+        yield Chunk(read(start, stop), tuple(markers[given:due]))
+        given = due
+
+
+def _outputs(processor: Processor, chunks: Iterator[Chunk]) -> Iterator[Output]:
+    layout = processor.layout
+    corrected = (processor.correct(chunk) for chunk in chunks)
+    seconds = min(REHEARSAL_S, REHEARSAL_VALUES / len(layout.channels) / layout.rate_hz)
+    opening = list(itertools.islice(corrected, math.ceil(seconds / PIECE_S)))
+    processor.rehearse(block for block, _ in opening)
+    while opening:
+        yield processor.refine(*opening.pop(0))
+    for block, events in corrected:
+        yield processor.refine(block, events)
+    yield processor.finish()
