@@ -15,8 +15,8 @@ from inbore.stream.types import Array
 
 STRIDE = 4  # frames between the samples that are learnt from
 MEMORY_S = 30
-FIRST_FIT_S = 2.5
-REFIT_S = 4
+FIRST_FIT_S = 2.25
+REFIT_S = 6
 SMOOTH_PATTERNS = 20
 _SHRINKAGE = 0.02  # of the median channel's variance: whitening must not trust the head model beyond this
 _FLOOR_UV = 0.3

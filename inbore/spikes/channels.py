@@ -35,26 +35,24 @@ class ChannelWatch:
         self.excluded = excluded
         self._noisy = np.zeros((_MEMORY_S, len(excluded)), bool)
         self._faulty = np.zeros((_MEMORY_S, len(excluded)), bool)
-        self._seconds = 0
+        self._row = 0
         self.bad = excluded.copy()
         self.lasting = excluded.copy()
         """Those worth naming to the user: bad for seconds on end."""
 
     def judge(self, second: Frames) -> None:
-        data, faults, trusted = second.data, second.bad.any(axis=0), second.trusted.all()
-        row = self._seconds % _MEMORY_S
-        self._seconds += 1
-        changes = data[4::4] - data[:-4:4]  # slow waves drop out, and mains does not
-        faults = faults | (np.abs(changes).max(axis=0) < FLAT_UV)
-        # A fault of all channels is a gap, which says nothing about any of them.
-        self._faulty[row] = faults if trusted or not faults.all() else False
-        if trusted:
-            self._noisy[row] = _noisy(changes, ~(faults | self.excluded))
+        """What happens in an untrusted stretch says nothing about any one channel."""
+        faults = second.bad[second.trusted].any(axis=0)
+        if not second.trusted.all():
+            self._faulty[self._row] |= faults
         else:
-            self._noisy[row] = self._noisy[row - 1] & self.lasting
+            self._row = (self._row + 1) % _MEMORY_S
+            changes = second.data[4::4] - second.data[:-4:4]  # slow waves drop out, and mains does not
+            self._faulty[self._row] = faults = faults | (np.abs(changes).max(axis=0) < FLAT_UV)
+            self._noisy[self._row] = _noisy(changes, ~(faults | self.excluded))
         strikes = (self._noisy | self._faulty).sum(axis=0)
         self.lasting = self.excluded | (strikes >= _BAD_SECONDS) | (self.lasting & (strikes > 0))
-        self.bad = self.lasting | self._faulty[row] | self._faulty[row - 1]
+        self.bad = self.lasting | self._faulty.any(axis=0)
 
 
 def _noisy(changes: Array, compared: Array) -> Array:

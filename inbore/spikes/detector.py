@@ -20,10 +20,11 @@ from inbore.stream.types import Array
 
 _APART = frames_in(0.085)  # closer peaks are one discharge
 _TRUSTED_AROUND = frames_in(0.3)
+_TEACHING_LAG = frames_in(0.5)
 _EXCESS_ENERGY = 25.0  # over the background's, to be looked at: five standard deviations in one direction
 _TEMPLATE_SNR = 3.5
-_CLEAR = 0.5  # on its own merits, whatever the sensitivity
-_SURE = 0.6  # a spike that scores this does not count as background for the next
+_SURE = 0.5  # whatever the sensitivity, only a spike that scores this bears on the next ones
+_AFTERMATH = frames_in(0.4)
 
 
 class Spike(NamedTuple):
@@ -56,8 +57,9 @@ class Detector:
         self._trusted = Ring(2 * RATE_HZ, dtype=bool)
         # These two run REACH frames behind the others.
         self._interest = Ring(3 * RATE_HZ, (len(WAVELETS),))
-        self._coefficients: list[Array] = []
-        self._marked: deque[tuple[int, float]] = deque(maxlen=16)
+        self._coefficients = Ring(2 * RATE_HZ // STRIDE, (len(WAVELETS), channels))
+        self._sure: deque[int] = deque(maxlen=20)
+        self._last: Transient | None = None
         self.types = SpikeTypes(labels)
         self.searched = 0
         """How many frames could have held a mark."""
@@ -73,7 +75,7 @@ class Detector:
         self._ages_s.extend(frames.ages_s)
         self._trusted.extend(frames.trusted)
         coefficients = transform(self._data.between(start - 2 * REACH, self._data.stop), WAVELETS)
-        self._coefficients.append(coefficients[:, ::STRIDE])
+        self._coefficients.extend(coefficients[:, ::STRIDE].transpose(1, 0, 2))
         if model is None:
             self._usable.extend(np.zeros_like(frames.trusted))
             self._interest.extend(np.zeros((len(frames.data), len(WAVELETS))))
@@ -88,33 +90,47 @@ class Detector:
         return [spike for spike in found if spike]
 
     def teach(self, good: Array) -> None:
-        """Hand the last second to the background."""
-        values, self._coefficients = np.concatenate(self._coefficients, axis=1), []
-        stop = self._data.stop
-        untrusted = np.cumsum(~self._trusted.between(stop - RATE_HZ - 2 * REACH, stop))
-        self._background.learn(values[:, (untrusted[2 * REACH :] == untrusted[: -2 * REACH])[::STRIDE]], good)
+        """Hand the background a second that has been searched, without its spikes, lest frequent ones hide others."""
+        stop = self._data.stop - _TEACHING_LAG
+        frames = np.arange(stop - RATE_HZ, stop, STRIDE)
+        untrusted = np.cumsum(~self._trusted.between(stop - RATE_HZ - REACH, stop + REACH))
+        plain = (untrusted[2 * REACH :] == untrusted[: -2 * REACH])[::STRIDE] & self._calm(frames)
+        values = self._coefficients.between((frames[0] + REACH) // STRIDE, (stop + REACH) // STRIDE)
+        self._background.learn(values[plain].transpose(1, 0, 2), good)
 
     def _examine(self, frame: int, width: int, model: Model) -> Spike | None:
         if not self._usable.between(frame - _TRUSTED_AROUND, frame + _TRUSTED_AROUND).all():
             return None
         window = self._data.between(frame - BEFORE, frame + AFTER + 1).take(model.montage.channels, axis=1)
-        candidate = Candidate(window, self._calm(frame), frame, width, model.montage, model.noise[width])
+        frames = np.arange(frame - BEFORE, frame + AFTER + 1)
+        candidate = Candidate(
+            window, self._calm(frames) | (frames >= frame), frame, width, model.montage, model.noise[width]
+        )
         readings = (self._read(candidate, index) for index in range(len(self._templates)))
         best = max(filter(None, readings), key=lambda match: match.transient.snr, default=None)
         best = best or self._read(candidate, None)
-        if best is None:
+        if best is None or self._is_aftermath(best.transient):
             return None
         transient, score, template = best
-        clear = _free_score(candidate, transient, familiar=False) >= _CLEAR
-        self._marked.append((transient.frame, score))
+        self._last = transient
+        clear = _free_score(candidate, transient, familiar=False) >= _SURE
+        if score >= _SURE:
+            self._sure.append(transient.frame)
         return Spike(candidate, transient, score, self.types.add(candidate, transient, template, clear))
 
-    def _calm(self, frame: int) -> Array:
-        calm = np.ones(BEFORE + AFTER + 1, bool)
-        for marked, score in self._marked:
-            at = marked - frame + BEFORE
-            if score >= _SURE and at + 3 * CORE > 0:
-                calm[max(at - CORE, 0) : min(at + 3 * CORE, BEFORE)] = False  # its slow wave too
+    def _is_aftermath(self, transient: Transient) -> bool:
+        """A far smaller wave just after a spike is that spike's rebound or slow wave."""
+        last = self._last
+        if last is None or transient.frame - last.frame > _AFTERMATH:
+            return False
+        return transient.size_uv < 0.4 * last.size_uv or transient.snr < 0.5 * last.snr
+
+    def _calm(self, frames: Array) -> Array:
+        """Which of these frames hold neither a sure spike nor its slow wave."""
+        calm = np.ones(len(frames), bool)
+        for marked in self._sure:
+            if marked + 3 * CORE > frames[0]:
+                calm &= (frames < marked - CORE) | (frames >= marked + 3 * CORE)
         return calm
 
     def _read(self, candidate: Candidate, template: int | None) -> _Reading | None:

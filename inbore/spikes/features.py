@@ -58,6 +58,8 @@ class Transient:
     """Its size against what the same source does in the second around it."""
     lead: float
     """Its size against the highest other wave of that source within a quarter second."""
+    duty: float
+    """Where it starts a train of waves like itself: its width over their period. A sine's is a third or more."""
     misfit: float
     shape: Shape
     channel: int
@@ -113,7 +115,8 @@ class Candidate:
     def measure(self, source: Source) -> Transient | None:
         """None for a transient that is lost among its neighbours."""
         course = self.window @ source.spatial_filter
-        around, rival = _surroundings(np.convolve(course, WAVELETS[self.width], "valid"), self.calm, self.width)
+        coefficients = np.convolve(course, WAVELETS[self.width], "valid")
+        around, rival = _surroundings(coefficients, self.calm, self.width)
         if source.snr < LEAST_CONTRAST * around:
             return None
         values, shape = self.values, Shape(*_shape(course, self.width, source.snr))
@@ -127,6 +130,7 @@ class Candidate:
             snr=source.snr,
             contrast=source.snr / around,
             lead=source.snr / rival,
+            duty=shape.width_ms / _period_ms(coefficients),
             misfit=source.misfit,
             shape=shape,
             channel=channel,
@@ -183,6 +187,18 @@ def _surroundings(coefficients: Array, calm: Array, width: int) -> tuple[float, 
     past = (sums[0] + sums[1]) / (counts[0] + counts[1])
     before, after = max(sums[1] / counts[1], past, 1.0), max(sums[2] / counts[2], 1.0)
     return max(past, np.sqrt(before * after)), rival
+
+
+@numba.njit(cache=True, nogil=True)
+def _period_ms(coefficients: Array) -> float:
+    """The time to the next wave of like size, if such waves go on to the window's end; otherwise infinite."""
+    centre = BEFORE - REACH
+    like, period, lasting = 0.6 * coefficients[centre], np.inf, False
+    for i in range(len(coefficients) - 2, centre + 4, -1):
+        lasting |= i >= len(coefficients) - CORE and abs(coefficients[i]) > like
+        if coefficients[i] > max(like, coefficients[i - 1], coefficients[i + 1]):
+            period = 1000 * (i - centre) / RATE_HZ
+    return period if lasting else np.inf
 
 
 @numba.njit(cache=True, nogil=True)

@@ -10,7 +10,7 @@ from inbore.stream.types import Array
 
 RATE_HZ = 256  # Vanrumste et al., section II
 HOP = 8  # 31.25 ms: the step of their epochs
-_LOBES = 4
+_LOBES = 3
 _TABLE_STEPS = 512
 _LOBE_GRID = np.arange(_LOBES * _TABLE_STEPS + 2) / _TABLE_STEPS
 _LANCZOS = np.sinc(_LOBE_GRID) * np.sinc(_LOBE_GRID / _LOBES)
@@ -73,7 +73,9 @@ class Resampler:
         data = np.empty((len(centres), block.data.shape[1]), np.float32)
         bad, trusted = np.zeros(data.shape, bool), np.ones(len(centres), bool)
         _interpolate(block.data, block.start, centres, self._lobe, _LANCZOS, data)
-        _spread(block.flags & UNTRUSTED, block.bad, block.start, centres, self._step / 2 + 1, trusted, bad)
+        untrusted = block.flags & UNTRUSTED
+        if untrusted.any() or block.bad.any():
+            _spread(untrusted, block.bad, block.start, centres, self._step / 2 + 1, trusted, bad)
         rows = centres.astype(np.intp) - block.start
         ages_s = np.stack([block.slice_age_s[rows], block.beat_age_s[rows]], axis=1)
         ages_s += (centres[:, None] % 1 / self._rate_hz).astype(np.float32)
@@ -120,22 +122,24 @@ def _copy(block: Block) -> Block:
 
 @numba.njit(cache=True, nogil=True)
 def _interpolate(data: Array, start: int, centres: Array, lobe: float, table: Array, out: Array) -> None:
-    total = np.empty(data.shape[1], np.float32)
-    per_sample = _TABLE_STEPS / lobe
+    weights = np.empty(int(2 * _LOBES * lobe) + 6, np.float32)
     for k in range(len(centres)):
         first = max(int(np.ceil(centres[k] - _LOBES * lobe)) - start, 0)
         last = min(int(centres[k] + _LOBES * lobe) - start, len(data) - 1)
-        level = data[first]  # taken off, since an electrode's offset would use up float32's digits
+        weights[:] = 0
+        for i in range(last + 1 - first):
+            weights[i] = table[int(abs(i + first + start - centres[k]) * (_TABLE_STEPS / lobe) + 0.5)]
+        level, total = data[first], out[k]  # the level is taken off, or an offset would use up float32's digits
         total[:] = 0
-        weights = 0.0
-        for i in range(first, last + 1):
-            weight = np.float32(table[int(abs(i + start - centres[k]) * per_sample + 0.5)])
-            weights += weight
-            row = data[i]
-            for c in range(len(total)):
-                total[c] += weight * (row[c] - level[c])
-        for c in range(len(total)):
-            out[k, c] = level[c] + total[c] / weights
+        for i in range(first, last + 1, 4):  # four rows at a time, since rows are short
+            a, b, c, d = data[i], data[min(i + 1, last)], data[min(i + 2, last)], data[min(i + 3, last)]
+            wa, wb, wc, wd = weights[i - first], weights[i - first + 1], weights[i - first + 2], weights[i - first + 3]
+            for j in range(len(total)):
+                base = level[j]
+                total[j] += wa * (a[j] - base) + wb * (b[j] - base) + wc * (c[j] - base) + wd * (d[j] - base)
+        scale = 1 / weights.sum()
+        for j in range(len(total)):
+            total[j] = level[j] + total[j] * scale
 
 
 @numba.njit(cache=True, nogil=True)

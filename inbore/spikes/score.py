@@ -9,7 +9,7 @@ from math import prod, sqrt
 from inbore.spikes.features import Transient
 
 # The evidence that scores 0.5. The more that is known of a spike beforehand, the fewer ways noise has to look like it.
-NOVEL_EVIDENCE = 10.0
+NOVEL_EVIDENCE = 9.5
 FAMILIAR_EVIDENCE = 6.0  # for one like the clear spikes seen so far
 TEMPLATE_EVIDENCE = 5.2
 _MOST_EVIDENCE = 30.0  # however large a transient, size must not outweigh a grave doubt
@@ -44,7 +44,8 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
     positive = 0.0 if near_eyes else 0.25 if eccentricity is None else 0.45
     return {
         "too small to see": _ramp(transient.visibility, 2.0, 4.5) * _ramp(transient.size_uv, 12, 35),
-        "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * _ramp(transient.lead, 1.0, 2.2, 0.6),
+        "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * _ramp(transient.lead, 1.0, 2.2, 0.72),
+        "the start of a rhythm": _ramp(transient.duty, 0.33, 0.28, 0.2),
         "too slow": _ramp(shape.width_ms, *((85, 62) if near_eyes else (120, 85))),
         "movement": _ramp(transient.prominence, 0.4, 0.9),
         "a step": _ramp(shape.rise, 0.3, 0.6) * _ramp(shape.fall, 0.45, 0.8),
@@ -61,7 +62,8 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
 
 
 def _evidence(transient: Transient) -> float:
-    return sqrt(max(transient.snr * transient.contrast, 0))
+    """The mean of its sizes against the background and against its surroundings, if those are not far apart."""
+    return sqrt(min(transient.snr, 4 * transient.contrast) * transient.contrast)
 
 
 def _score(ratio: float) -> float:

@@ -15,7 +15,7 @@ from inbore.spikes.frames import RATE_HZ, Frames, Resampler
 from inbore.spikes.marks import Marks
 from inbore.spikes.montage import Cap, Montage
 from inbore.spikes.templates import Template
-from inbore.stream.block import Block
+from inbore.stream.block import GAP, Block
 from inbore.stream.types import Channel, Event, Layout
 
 _LEAST_SEARCHED = 0.5  # of the recording; under this, the user is told
@@ -54,7 +54,9 @@ class SpikeStage:
         stage = SpikeStage(Layout(tuple(map(Channel, labels)), RATE_HZ), Settings())
         data = np.random.default_rng(0).normal(0, 2, (6 * RATE_HZ, len(labels)))
         data[5 * RATE_HZ : 5 * RATE_HZ + 16, ::2] -= 100 * np.hanning(16)[:, None]
-        stage.process(Block.plain(0, data))
+        block = Block.plain(0, data)
+        block.flags[0] = GAP
+        stage.process(block)
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         self._samples = block.stop

@@ -3,11 +3,11 @@
 import numba
 import numpy as np
 
-from inbore.spikes.frames import RATE_HZ, frames_in
+from inbore.spikes.frames import RATE_HZ
 from inbore.stream.types import Array
 
 WIDTHS_S = (0.009, 0.016, 0.028)  # of a Gaussian; with its flanks, waves of about 35 to 200 ms
-REACH = frames_in(4 * max(WIDTHS_S))
+REACH = 28  # frames on either side: four of the largest width
 
 
 def _wavelet(width_s: float) -> Array:
@@ -27,17 +27,17 @@ WAVELETS = np.array([_wavelet(width_s) for width_s in WIDTHS_S], np.float32)
 @numba.njit(cache=True, nogil=True)
 def transform(data: Array, wavelets: Array) -> Array:
     """Coefficients (widths, frames, channels) of the frames that lie at least `REACH` inside `data`."""
-    out = np.zeros((len(wavelets), len(data) - 2 * REACH, data.shape[1]), np.float32)
-    for width in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            row = out[width, i]
-            for tap in range(REACH + 1):
-                weight = wavelets[width, tap] / np.float32(1 + (tap == REACH))
-                if weight != 0:
-                    early, late = data[i + tap], data[i + 2 * REACH - tap]
-                    for c in range(len(row)):
-                        row[c] += weight * (early[c] + late[c])
-    return out
+    frames, channels = len(data) - 2 * REACH, data.shape[1]
+    out, flat = np.zeros((len(wavelets), frames * channels), np.float32), data.ravel()  # one long loop vectorises best
+    for width in range(len(wavelets)):
+        total = out[width]
+        for tap in range(REACH + 1):
+            weight = wavelets[width, tap] / np.float32(1 + (tap == REACH))
+            if weight != 0:
+                early, late = flat[tap * channels :], flat[(2 * REACH - tap) * channels :]
+                for i in range(len(total)):
+                    total[i] += weight * (early[i] + late[i])
+    return out.reshape(len(wavelets), frames, channels)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
