@@ -50,6 +50,11 @@ class MovementStage:
         self._marked_until, self._count, self._stop = 0, 0, 0
         self._disturbed, self._restless_s = False, 0
 
+    def warm_up(self) -> None:
+        MovementStage(self._layout).process(
+            Block.plain(0, np.zeros((3 * self._clock.frame, len(self._layout.channels))))
+        )
+
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         moving, frame = np.zeros(len(block), bool), self._clock.frame
         for piece, review in pieces(block, self._second * frame):

@@ -47,6 +47,9 @@ class ReferenceStage:
         self._rows: list[tuple[Array, Array, Array]] = []
         self._removed_power, self._seconds, self._failed = 0.0, 0, np.zeros(count, int)
 
+    def warm_up(self) -> None:
+        ReferenceStage(self._layout).process(Block.plain(0, np.zeros((2 * self.lookahead, len(self._layout.channels)))))
+
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         signals = self._without_offsets(block.data[:, self._references]) * ~block.bad[:, self._references]
         self._past, self._held = np.concatenate([self._past, signals]), Block.join([self._held, block])

@@ -1,4 +1,4 @@
-"""Subtracts a sine wave for each line, and corrects it 25 times a second from what is left.
+"""Subtracts a sine wave for each line, and corrects it 50 times a second from what is left.
 
 A line's source swells and drifts for all channels alike. That common part is followed quickly. Each channel's own
 size and phase are followed slowly, so that the notch in the EEG stays narrow.
@@ -12,10 +12,10 @@ import numpy as np
 from inbore.stream.block import GAP, WARMUP
 from inbore.stream.types import Array
 
-FRAME_S = 0.04
+FRAME_S = 0.02
 # Per frame: the expected relative change of a line, and the limits of the share of the error that is corrected.
-OWN_CHANGE, OWN_STEPS = 0.004, (0.002, 0.02)
-COMMON_CHANGE, COMMON_STEP = 0.012, 0.15
+OWN_CHANGE, OWN_STEPS = 0.002, (0.001, 0.008)
+COMMON_CHANGE, COMMON_STEP = 0.015, 0.065
 OUTLIER = 9.0  # times the usual power: a frame with a spike or a movement counts for no more than this
 
 
@@ -88,7 +88,7 @@ def _correct(line: int, frame: int, wanted: Array, spoilt: Array, tones: Tones) 
     amplitudes, sums, noise = tones.amplitudes[line], tones.sums[line], tones.noise[line]
     tones.phasors[line] /= abs(tones.phasors[line])
     to_amplitude = 2 / (frame * (1 - np.exp(-1j * tones.turns[line])))
-    at_first = 1 / (tones.frames[line] + 4)  # a plain mean until the steady steps are larger
+    at_first = 1 / (tones.frames[line] + 2)  # a plain mean until the steady steps are larger
     along, weight = 0j, 0.0
     for c in range(len(noise)):
         error = complex(sums[0, c], sums[1, c]) * to_amplitude
@@ -98,7 +98,7 @@ def _correct(line: int, frame: int, wanted: Array, spoilt: Array, tones: Tones) 
         power = error.real**2 + error.imag**2
         if noise[c] > 0 and power > OUTLIER * noise[c]:
             error, power = error * np.sqrt(OUTLIER * noise[c] / power), OUTLIER * noise[c]
-        noise[c] += max(at_first, 0.03) * (power - noise[c]) + 1e-12 if noise[c] > 0 else power + 1e-12
+        noise[c] += max(at_first, 0.02) * (power - noise[c]) + 1e-12 if noise[c] > 0 else power + 1e-12
         amplitude = complex(amplitudes[0, c], amplitudes[1, c])
         strength = (amplitude.real**2 + amplitude.imag**2) / noise[c]
         along, weight = along + amplitude.conjugate() * error / noise[c], weight + strength
@@ -107,7 +107,7 @@ def _correct(line: int, frame: int, wanted: Array, spoilt: Array, tones: Tones) 
         amplitudes[1, c] += share * error.imag
     if weight > 0 or tones.frames[line] == 0:
         tones.frames[line] += 1
-    if weight > 1e-9 and tones.frames[line] > 15:
+    if weight > 1e-9 and tones.frames[line] > 12:
         _correct_common(line, frame, along / weight, tones)
 
 
@@ -115,7 +115,7 @@ def _correct(line: int, frame: int, wanted: Array, spoilt: Array, tones: Tones) 
 def _correct_common(line: int, frame: int, change: complex, tones: Tones) -> None:
     """`change` is the error as a share of the line: its real part is one of size, its imaginary part one of phase."""
     power = min(abs(change) ** 2, 100.0)
-    tones.common_noise[line] += max(0.02, 1 / (tones.frames[line] - 15)) * (power - tones.common_noise[line])
+    tones.common_noise[line] += max(0.01, 1 / (tones.frames[line] - 12)) * (power - tones.common_noise[line])
     share = min(COMMON_CHANGE / np.sqrt(tones.common_noise[line] + 1e-12), COMMON_STEP)
     change = share * change / max(1.0, abs(change) / 10)
     tones.phasors[line] *= np.exp(1j * change.imag)

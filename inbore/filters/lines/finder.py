@@ -10,14 +10,16 @@ from inbore.filters.ticks import Ticks
 from inbore.stream.types import Array
 
 SEGMENT_S = 4.0
-SEGMENTS = 7
+SEGMENTS = 15
 LOWEST_HZ = 15.0  # below it a narrow peak may be alpha, a spindle or a seizure
 HIGHEST_HZ = 200.0
 MAINS_HZ = (50.0, 60.0)
 BACKGROUND_BINS = 16
 FLANK_BINS = (3, 6)  # a line stands above what lies this far to either side
 MOST_LINES = 24
-HEIGHTS = (np.inf, 60.0, 20.0, 12.0, 7.0, 6.0, 4.5, 4.0)  # over the background, by the number of segments seen
+# The height over the background that chance does not reach, by the number of segments seen.
+NEEDED_HEIGHTS = {1: 30.0, 3: 9.0, 7: 4.0, 15: 2.6}
+KEPT_HEIGHT = 1.6  # of a line already known
 
 
 class Line(NamedTuple):
@@ -31,9 +33,9 @@ def is_mains(frequency_hz: float) -> bool:
 
 
 class LineFinder:
-    def __init__(self, tick_hz: float, columns: Array) -> None:
+    def __init__(self, tick_hz: float, columns: Array, segment_s: float = SEGMENT_S) -> None:
         self._columns = columns
-        self.length = round(SEGMENT_S * tick_hz)
+        self.length = round(segment_s * tick_hz)
         self._bin_hz = tick_hz / self.length
         self._bins = min(int(HIGHEST_HZ / self._bin_hz) + FLANK_BINS[1] + 1, self.length // 2)
         self._window = np.hanning(self.length).astype(np.float32)
@@ -64,27 +66,34 @@ class LineFinder:
         power = spectrum.real**2 + spectrum.imag**2
         blocks = np.sort(sliding_window_view(power, BACKGROUND_BINS, 1)[:, :: BACKGROUND_BINS // 2])
         levels = blocks[:, :, BACKGROUND_BINS // 2] / 0.75  # the middle one of exponential values, as their mean
-        nearest = np.clip(np.arange(self._bins) * 2 // BACKGROUND_BINS - 1, 0, levels.shape[1] - 1)
-        background = np.maximum(levels[:, nearest], levels[:, np.minimum(nearest + 1, levels.shape[1] - 1)])
+        place = np.clip(np.arange(self._bins) * 2 / BACKGROUND_BINS - 1, 0, levels.shape[1] - 1)
+        below, share = place.astype(np.intp), (place % 1).astype(np.float32)
+        background = levels[:, below] * (1 - share) + levels[:, np.minimum(below + 1, levels.shape[1] - 1)] * share
         of_steps = np.maximum(np.sin(np.pi * np.arange(self._bins) / self.length), 1e-3) ** 2
         self._segments.append(np.stack([(power / (background + 1e-6)).mean(0), power.mean(0) / of_steps]))
 
     def _narrow_peaks(self, heights: Array, known_hz: Array) -> list[tuple[int, float]]:
         near, far = FLANK_BINS
-        needed, found = HEIGHTS[len(self._segments)], []
-        for at in np.flatnonzero(heights[far:-2] > 0.5 * HEIGHTS[-1]) + far:
+        needed = np.exp(np.interp(len(self._segments), list(NEEDED_HEIGHTS), np.log(list(NEEDED_HEIGHTS.values()))))
+        found = []
+        for at in np.flatnonzero(heights[far:-2] > KEPT_HEIGHT) + far:
             around = heights[at - far : at + far + 1]
             if heights[at] < around[far - 2 : far + 3].max():
                 continue
-            flank = max(around[: far - near + 1].max(), around[far + near :].max(initial=0), 1.0)
+            # Each side counts by its median, so that a neighbouring line does not hide this one.
+            flank = max(np.median(around[: far - near + 1]), np.median(np.r_[around[far + near :], 1.0]), 1.0)
             rise, fall = np.log(heights[at] / (heights[[at - 1, at + 1]] + 1e-12))
             hz = float((at + 0.5 * (rise - fall) / (rise + fall + 1e-12)) * self._bin_hz)
             is_known = np.any(np.abs(known_hz - hz) < self._bin_hz)
-            if heights[at] > flank * (0.5 * HEIGHTS[-1] if is_known else 0.75 * needed) and (
-                is_known or heights[at] > needed
-            ):
+            if heights[at] > flank * (KEPT_HEIGHT if is_known else needed):
                 found.append((int(at), hz))
         return found
+
+
+def glaring_lines(ticks: Ticks, tick_hz: float, columns: Array) -> list[Line]:
+    """The lines that one short stretch shows beyond doubt, and far above any rhythm of the brain."""
+    lines = LineFinder(tick_hz, columns, len(ticks.usable) / tick_hz).look(ticks, np.empty(0))
+    return [line for line in lines or [] if line.frequency_hz > 2 * LOWEST_HZ]
 
 
 def _is_overtone(hz: float, power: float, rhythms: list[tuple[float, float]]) -> bool:

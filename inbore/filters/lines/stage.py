@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inbore.filters.lines.canceller import FRAME_S, Tones, cancel
-from inbore.filters.lines.finder import Line, LineFinder, is_mains
+from inbore.filters.lines.finder import Line, LineFinder, glaring_lines, is_mains
 from inbore.filters.ticks import Clock, History, pieces
 from inbore.stream.block import Block
 from inbore.stream.deferred import Deferred
@@ -16,7 +16,7 @@ LOWEST_TICK_HZ = 480.0
 SAME_LINE_HZ = 0.4
 OFF_TUNE_HZ = 0.12  # a tone this far from its line has lost it, and starts afresh
 MOST_CHANNELS = 64  # searched; the lines found are removed from all
-PATIENCE = 2  # looks in which a line may be missing
+PATIENCE = 3  # looks in which a line may be missing
 
 
 class LineStage:
@@ -30,10 +30,11 @@ class LineStage:
 
     def _start(self, turns: Array, patience: int) -> None:
         channels, eeg = len(self._wanted), self._layout.indices("eeg")
-        self._finder = LineFinder(self._clock.tick_hz, eeg[:: max(1, -(-len(eeg) // MOST_CHANNELS))])
+        self._searched = eeg[:: max(1, -(-len(eeg) // MOST_CHANNELS))]
+        self._finder = LineFinder(self._clock.tick_hz, self._searched)
         self._history = History(self._clock, channels, 2 * self._finder.length)
         self._review_every = self._frame * round(1 / FRAME_S)
-        self._next_look, self._looked_until = self._finder.length, 0
+        self._next_look, self._looked_until = self._finder.length + 3, 0
         self._job: Deferred[list[Line] | None] | None = None
         self._tones, self._patience = Tones.fresh(turns, channels), np.full(len(turns), patience)
         self._last, self._spoilt = np.zeros(channels, np.float32), np.ones(channels, bool)
@@ -42,6 +43,11 @@ class LineStage:
 
     def rewind(self) -> None:
         self._start(self._tones.turns, patience=2 * PATIENCE)
+
+    def warm_up(self) -> None:
+        stage = LineStage(self._layout)
+        stage._start(np.ones(1), PATIENCE)
+        stage.process(Block.plain(0, np.zeros((self._frame, len(self._wanted)))))
 
     @property
     def _frequencies_hz(self) -> Array:
@@ -71,6 +77,8 @@ class LineStage:
             if lines is not None:
                 self._retune(lines)
         now, length = self._history.stop, self._finder.length
+        if now < length / 2 and not len(self._tones.turns):
+            self._retune(glaring_lines(self._history.since(3), self._clock.tick_hz, self._searched))
         if now >= self._next_look:
             ticks = self._history.last(length + length // 2 if self._looked_until else length).copy()
             self._job = Deferred(partial(self._finder.look, ticks, self._frequencies_hz), now)

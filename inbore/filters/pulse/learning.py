@@ -16,7 +16,8 @@ from inbore.stream.types import Array, Layout
 ECG_SEARCH_S = 6.0
 ECG_REFRESH_S = 15.0
 EEG_SEARCH_S = 20.0
-LEAST_SHARE = 0.02  # of the EEG's power: a smaller artifact is not worth the noise that its removal adds
+# Of the EEG's power. Outside the magnet too, the heart leaves a trace of a few per cent, which is left alone.
+LEAST_SHARE, LEAST_SHARE_IN_MAGNET = 0.05, 0.02
 LASTING_BEATS = 24
 
 
@@ -42,6 +43,10 @@ class Tasks:
     ecg_works: bool
     beats_come: bool
     in_magnet: bool
+
+
+def _is_large(mean: MeanBeat, in_magnet: bool) -> bool:
+    return mean.share > (LEAST_SHARE_IN_MAGNET if in_magnet else LEAST_SHARE) * (1 + 4 / mean.beats)
 
 
 class Learner:
@@ -74,7 +79,7 @@ class Learner:
         if not (tasks.fit or (known.retimed and tasks.may_refit)):
             return known
         if ecg_works or (known.model and tasks.beats_come):
-            return self._refit(ticks, known, ecg_works)
+            return self._refit(ticks, known, ecg_works, tasks.in_magnet)
         return self._search(self._latest(ticks, EEG_SEARCH_S), known, tasks.in_magnet)
 
     def _latest(self, ticks: Ticks, seconds: float) -> Ticks:
@@ -106,14 +111,14 @@ class Learner:
             return None
         return MeanBeat(ticks, beats, channels, trusted, self._tick_hz)
 
-    def _refit(self, ticks: Ticks, known: Knowledge, ecg_works: bool) -> Knowledge:
+    def _refit(self, ticks: Ticks, known: Knowledge, ecg_works: bool, in_magnet: bool) -> Knowledge:
         mean = self._mean_beat(ticks.between(known.since, ticks.stop), known.beats, known.lead)
         if mean is None:
             return known
         since = mean.changed_at()
         if since is not None and (fresh := self._mean_beat(ticks.between(since, ticks.stop), known.beats, known.lead)):
             mean, known = fresh, replace(known, since=since)
-        present = mean.share > LEAST_SHARE
+        present = _is_large(mean, in_magnet or known.model is not None)
         if present and not known.model:
             present = (mean.is_manifold() or (ecg_works and mean.beats >= LASTING_BEATS)) and mean.is_lasting()
         model = fit_model(mean, self.targets(known.lead)) if present else None
@@ -126,7 +131,7 @@ class Learner:
             eeg = Ticks(ticks.start, ticks.steps.compress(sources, 1), ticks.bad.compress(sources, 1), ticks.usable)
             for beats in search_beats(eeg, self._tick_hz):
                 mean = self._mean_beat(ticks, beats, known.lead)
-                if mean and mean.share > LEAST_SHARE and (too_few_to_tell or mean.is_manifold()):
+                if mean and _is_large(mean, in_magnet) and (too_few_to_tell or mean.is_manifold()):
                     model = fit_model(mean, self.targets(known.lead))
                     return Knowledge(beats, known.lead, model, ticks.start, judged=True, retimed=True)
         return replace(known, judged=known.judged or ticks.usable.sum() > 11 * self._tick_hz)

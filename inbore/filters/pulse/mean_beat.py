@@ -17,7 +17,6 @@ LEAST_BEATS = 6
 RECENT_BEATS = 8
 FLOOR = 1e-3
 THRESHOLD = 1.5
-FORGET_S = 1000.0
 
 
 def trusted_ticks(ticks: Ticks, beats: Array, eligible: Array, tick_hz: float) -> tuple[Array, Array]:
@@ -53,7 +52,6 @@ class MeanBeat:
         add_waves(self.rest, self.wave[None].astype(np.float32), self.onsets, -1.0)
         self._rest_in_band = Sos(self.sections)(self.rest)
         self.weight = calm_weight(self._rest_in_band, trusted, tick_hz)
-        self.weight *= np.exp((np.arange(len(trusted)) - len(trusted)) / (FORGET_S * tick_hz))
         self._average(self.weight)
         self.beats = round(trusted.sum() / self.interval)
         self._find_components()
@@ -120,8 +118,11 @@ class MeanBeat:
         return bool(early @ late > 0.4 * np.linalg.norm(early) * np.linalg.norm(late))
 
     def is_manifold(self) -> bool:
-        """Whether the field keeps changing its pattern, as a rocking head's does. A discharge has one or two."""
-        if self.filters.shape[1] < 3:
+        """Whether the field keeps changing its pattern, as that of a rocking head does.
+
+        A discharge has one pattern or two, and so, nearly, has the heart's own electric field.
+        """
+        if self.filters.shape[1] < 3 or self.strengths[2] < 2:
             return False
-        shares = np.linalg.svd(self.locked, compute_uv=False) ** 2
-        return bool(self.strengths[2] > 2 and shares[2:].sum() > 0.005 * shares.sum())
+        shares = np.linalg.svd(self.locked, compute_uv=False) ** 2 / np.sum(self.locked**2)
+        return bool(shares[2:].sum() > 0.003 and (shares[0] < 0.9 or self.strengths[2] > 0.3 * self.beats))

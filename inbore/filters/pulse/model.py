@@ -25,7 +25,7 @@ EEG_ORDER = 4  # of the autoregressive model of the EEG
 # What beats are taken to do until enough have been seen, and how many beats that belief is worth.
 PRIOR_GAIN = 0.12
 PRIOR_DELAY_S = 0.006
-PRIOR_BEATS = 10
+PRIOR_BEATS = 25
 NOISE_MARGIN = 0.5
 ROUNDS = 1
 SCALE = 1.0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from inbore.errors import InputError
+from inbore.filters.pulse import rehearsal
 from inbore.filters.pulse.average import AverageBeat
 from inbore.filters.pulse.learning import Learner
 from inbore.filters.pulse.log import HeartLog
@@ -54,6 +55,12 @@ class PulseStage:
         self._drawn = Drawn(np.zeros((count, channels), np.float32), np.full(count, -np.inf),
                             np.full(count, not known.judged))  # fmt: skip
         self._log = HeartLog(self._layout)
+
+    def warm_up(self) -> None:
+        method = "pca" if self._spatial else self._settings.pulse
+        for ecg in (None, "none"):
+            stage = PulseStage(rehearsal.LAYOUT, Settings(pulse=method, ecg=ecg))
+            stage.process(rehearsal.made_up_block())
 
     def rewind(self) -> None:
         self._tracker.rewind()
