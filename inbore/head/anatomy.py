@@ -12,6 +12,7 @@ from inbore.stream.types import Array
 
 METHACRYLATE_S_PER_M = 4e-8  # the upper bound measured in Bénar's thesis, 5.3.2
 CSF_S_PER_M = 1.79  # Baumann 1997, at body temperature
+_MOST_RESECTED = 0.6
 THINNEST_MM = 0.5
 """Of the bone under a partial hole."""
 CLEARANCE_MM = 2.0
@@ -72,11 +73,7 @@ class Anatomy:
         for first, second in combinations(self.holes, 2):
             self._check_apart(first, second)
         for resection in self.resections:
-            if self.brain.depth_mm(resection.centre_mm)[0] < 2 * CLEARANCE_MM:
-                raise InputError(
-                    f"The centre of {resection.name} is not inside the brain, whose middle is at "
-                    f"{np.round(self.brain.centre_mm).tolist()} mm. Move it {2 * CLEARANCE_MM:g} mm or more under the skull."
-                )
+            self._check_inside(resection)
         for one, other in combinations(self.resections, 2):
             for a, b in ((one, other), (other, one)):
                 if a.contains(b.wall(self.brain, spread_directions(500)), CLEARANCE_MM).any():
@@ -89,6 +86,15 @@ class Anatomy:
     def half_angle(self, hole: Hole) -> float:
         """Between a hole's axis and its wall, which points at the centre."""
         return float(hole.diameter_mm / 2 / self.skull_radius_mm(hole.direction[None])[0])
+
+    def _check_inside(self, resection: Resection) -> None:
+        if self.brain.depth_mm(resection.centre_mm)[0] < 2 * CLEARANCE_MM:
+            raise InputError(
+                f"The centre of {resection.name} is not inside the brain, whose middle is at "
+                f"{np.round(self.brain.centre_mm).tolist()}. Move it {2 * CLEARANCE_MM:g} mm or more under the skull."
+            )
+        if resection.contains(self.brain.at(spread_directions(200)), CLEARANCE_MM).mean() > _MOST_RESECTED:
+            raise InputError(f"{resection.name} leaves no brain under most of the skull. Give its radii, in mm.")
 
     def _check_depth(self, hole: Hole) -> None:
         under = circle(hole.direction, self.half_angle(hole), 24)

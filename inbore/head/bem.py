@@ -51,7 +51,7 @@ def solve(geometry: Geometry, done: Callable[[float], None] = lambda share: None
         by_triangle.append(side * transfer[:, triangles] / brain.conductivity)
     used, renumbered = np.unique(np.concatenate(vertices), return_inverse=True)
     return Solution(
-        *scalp, np.concatenate(corners), renumbered.reshape(-1, 3), transfer[:, used], np.hstack(by_triangle)
+        scalp.vertices_mm, np.concatenate(corners), renumbered.reshape(-1, 3), transfer[:, used], np.hstack(by_triangle)
     )
 
 

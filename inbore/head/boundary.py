@@ -1,7 +1,7 @@
 """Lead fields from a boundary-element solution, at any point of the brain.
 
 OpenMEEG integrates each dipole over the boundary numerically, at a millisecond apiece. Both of its integrals follow
-from one closed form, the field of a uniformly charged triangle, which is exact and thirty times as fast.
+from one closed form, the field of a uniformly charged triangle, which is exact and much faster.
 """
 
 import math
@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from inbore.head.scalp import spline_matrix
 from inbore.head.sphere import UV_PER_NAM
-from inbore.head.surfaces import pierce, unit
+from inbore.head.surfaces import unit
 from inbore.stream.types import Array
 
 _POINTS_AT_ONCE = 512
@@ -21,7 +22,6 @@ class Solution(NamedTuple):
     """How the potential at each scalp vertex follows from a source's field on the brain's boundary."""
 
     scalp_mm: Array
-    scalp_triangles: Array
     corners_mm: Array
     """(triangles, corner, axis): the brain's boundary, anticlockwise as seen from outside the brain."""
     corner_vertices: Array
@@ -36,10 +36,8 @@ class BoundaryField:
     """A solution narrowed to the electrodes that lie in these directions from a centre."""
 
     def __init__(self, solution: Solution, centre_mm: Array, directions: Array) -> None:
-        hit, shares = pierce(solution.scalp_mm - centre_mm, solution.scalp_triangles, directions)
-        around = solution.scalp_triangles[hit]
-        by_vertex = np.einsum("ec,ecv->ev", shares, solution.by_vertex[around])
-        by_triangle = np.einsum("ec,ect->et", shares, solution.by_triangle[around])
+        shares = spline_matrix(unit(solution.scalp_mm - centre_mm), directions)  # half the error of linear weights
+        by_vertex, by_triangle = shares @ solution.by_vertex, shares @ solution.by_triangle
         corners = np.ascontiguousarray(solution.corners_mm)
         edges = np.roll(corners, -1, axis=1) - corners
         normals = np.cross(edges[:, 0], edges[:, 1])

@@ -22,7 +22,7 @@ _OTHER_NAMES = {
     "E257": "CZ",
 }  # fmt: skip
 _LANDMARKS = {"NZ", "LPA", "RPA", "CZ"}
-_ASTRAY_DEG = 30.0  # further from its site than any cap's placement explains
+_COS_ASTRAY = np.cos(np.radians(30))  # further from its site than any cap's placement explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,13 +156,13 @@ def _on_sphere(points: Positions, source: str) -> tuple[Positions, Positions, li
     if len(anchors) >= 3:
         sites = np.array([standard_sites()[keys[index]] for index in anchors])
         turn = _best_turn(directions[anchors], sites)
-        directions = directions @ turn
+        # Makers mark a net's landmarks loosely: alone, they settle which axis is which, but no slight tilt.
+        if {keys[index] for index in anchors} - _LANDMARKS or np.trace(turn) < 1 + 2 * _COS_ASTRAY:
+            directions = directions @ turn
         if np.linalg.det(turn) < 0:
             notes.append(f"The positions in {source} are a mirror image of what their labels say, and were flipped.")
         agreement = (directions[anchors] * sites).sum(axis=1)
-        astray = [
-            keys[i] for i, cosine in zip(anchors, agreement, strict=True) if cosine < np.cos(np.radians(_ASTRAY_DEG))
-        ]
+        astray = [keys[i] for i, cosine in zip(anchors, agreement, strict=True) if cosine < _COS_ASTRAY]
         if astray:
             notes.append(f"In {source}, {_some(astray)} lie far from the sites of those names. Check the positions.")
     to_mm = 10.0 ** round(np.log10(90 / radius)) if not 0.99 < radius < 1.01 else np.nan  # a unit sphere has no size

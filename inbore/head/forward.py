@@ -30,7 +30,6 @@ class ForwardHead(TabulatedHead):
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
         rows, kept = _match(path, forward, electrodes)
         self.sources_mm: Array = 1e3 * transform(to_mri, forward["source_rr"])
-        self.on_cortex: bool = forward["src"].kind == "surface"
         gain = forward["sol"]["data"][rows].reshape(len(rows), -1, 3)
         self._gain = _UV_PER_NAM * gain @ to_mri[:3, :3].T
         self._tree = KDTree(self.sources_mm)
@@ -49,6 +48,8 @@ class ForwardHead(TabulatedHead):
             path.name, frame, electrodes.subset(kept), brain, scalp, fingerprint(self._gain, self.sources_mm), progress
         )
         self.electrode_mm = on_scalp
+        if all(space["type"] == "surf" and space["use_tris"] is not None for space in forward["src"]):
+            self.cortex = self.sources_mm, _triangles(forward["src"])
         self.warnings += notes
         if missing := [label for label, known in zip(electrodes.labels, kept, strict=True) if not known]:
             self.warnings.append(f"{path.name} lacks {', '.join(missing)}: left out of dipoles and maps.")
@@ -105,6 +106,16 @@ def _match(path: Path, forward: Any, electrodes: Electrodes) -> tuple[list[int],
             "...). Compute the forward solution with this recording's channels."
         )
     return [rows[site_key(label)] for label in electrodes.labels if site_key(label) in rows], kept
+
+
+def _triangles(hemispheres: Any) -> Array:
+    """Those whose corners all hold a source, numbered as the sources are."""
+    triangles, before = [], 0
+    for space in hemispheres:
+        whole = space["use_tris"][np.isin(space["use_tris"], space["vertno"]).all(axis=1)]
+        triangles.append(before + np.searchsorted(space["vertno"], whole))
+        before += len(space["vertno"])
+    return np.concatenate(triangles)
 
 
 def _frame(path: Path, forward: Any) -> tuple[Frame, tuple[str, ...]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from inbore.head.anatomy import Anatomy, Hole, Resection, circle
 from inbore.head.surfaces import Surface, spread_directions, unit
@@ -195,10 +195,9 @@ def _near(anatomy: Anatomy, hole: Hole) -> Array:
 def _thin(fixed: Array, candidates: Array, spacing: Array) -> Array:
     """Add the candidate that lies furthest from those taken, in units of its own spacing, until none is far."""
     taken = list(fixed)
-    gap = np.full(len(candidates), np.inf)
-    for point in taken:
-        gap = np.minimum(gap, np.linalg.norm(candidates - point, axis=1) / spacing)
-    while gap.max() > _GAP:
+    gap = KDTree(fixed).query(candidates)[0] / spacing
+    while (far := gap > _GAP).any():
+        candidates, spacing, gap = candidates[far], spacing[far], gap[far]
         taken.append(candidates[gap.argmax()])
         gap = np.minimum(gap, np.linalg.norm(candidates - taken[-1], axis=1) / spacing)
     return np.array(taken)

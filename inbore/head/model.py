@@ -39,6 +39,8 @@ class Head(ABC):
         """The inner skull."""
         self.scalp = scalp
         self.electrode_mm: Array = scalp.at(electrodes.directions)
+        self.cortex: tuple[Array, Array] | None = None
+        """Vertices and triangles of the patient's own cortex, where the model has one."""
         self.warnings: list[str] = []
 
     @abstractmethod
@@ -98,8 +100,7 @@ class TabulatedHead(Head):
 
     def nearest_source(self, points_mm: Array) -> Array:
         """These points, with those that cannot hold a source moved to where one can be."""
-        excess = np.maximum(_TABLE_DEPTH_MM - self.brain.depth_mm(points_mm), 0)
-        return points_mm - excess[:, None] * self.brain.towards(points_mm)
+        return self.brain.pull_in(points_mm, _TABLE_DEPTH_MM)
 
     def _tabulate(self) -> tuple[Array, Array, Array]:
         points = lattice(self.brain, _TABLE_SPACING_MM)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from inbore.errors import InputError
-from inbore.stream.text import read_text
+from inbore.stream.text import parse_number, read_text
 from inbore.stream.types import Array
 
 Positions = dict[str, Array]
@@ -44,10 +44,11 @@ def _from_angles(theta_deg: float, phi_deg: float) -> Array:
 
 
 def _number(cell: str) -> float | None:
-    try:
-        return math.nan if cell.lower() in _EMPTY else float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return None
+    return math.nan if cell.lower() in _EMPTY else parse_number(cell)
+
+
+def _is_label(cell: str) -> bool:
+    return parse_number(cell) is None
 
 
 def _rows(path: Path) -> list[_Row]:
@@ -104,14 +105,14 @@ def _by_suffix(path: Path, row: _Row) -> tuple[str, Array]:
         return cells[-1].rstrip("."), _from_angles(180 * radius, 90 - angle)
     if suffix == ".csd":
         return cells[0], np.array(_numbers(path, row, [4, 5, 6]))
-    if suffix in (".elp", ".hpts") and _number(cells[0]) is None and len(cells) > 3:  # a type precedes the label
-        typed = suffix == ".hpts" or _number(cells[1]) is None
+    if suffix in (".elp", ".hpts") and _is_label(cells[0]) and len(cells) > 3:  # a type precedes the label
+        typed = suffix == ".hpts" or _is_label(cells[1])
         row, cells = (row[0], cells[typed:]), cells[typed:]
     if suffix == ".elp":
         return cells[0], _from_angles(*_numbers(path, row, [1, 2]))
-    if len(cells) == 5 and _number(cells[4]) is None:  # number, x, y, z, label
+    if len(cells) == 5 and _is_label(cells[4]):  # number, x, y, z, label
         return cells[4], np.array(_numbers(path, row, [1, 2, 3]))
-    if len(cells) == 4 and _number(cells[3]) is None and _number(cells[0]) is not None:  # x, y, z, label
+    if len(cells) == 4 and _is_label(cells[3]) and not _is_label(cells[0]):  # x, y, z, label
         return cells[3], np.array(_numbers(path, row, [0, 1, 2]))
     return cells[0], np.array(_numbers(path, row, [1, 2, 3]))
 

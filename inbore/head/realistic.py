@@ -11,6 +11,7 @@ from inbore.head.surfaces import spread_directions
 from inbore.progress import Progress, silent
 from inbore.stream.types import Array
 
+_METHOD = "2"  # raise it when the meshes or the solver change, so that no older solution is reused
 _RESECTION_MARGIN_MM = 3.0  # half a triangle, within which the solution is coarse
 
 
@@ -59,6 +60,7 @@ def _solve(anatomy: Anatomy, progress: Progress) -> Solution:
 def _fingerprint(anatomy: Anatomy) -> str:
     probes = spread_directions(400)
     return fingerprint(
+        _METHOD,
         *(surface.at(probes).round(3) for surface in (anatomy.brain, anatomy.skull, anatomy.scalp)),
         [*anatomy.conductivities, anatomy.mesh_mm],
         [[*hole.direction, hole.diameter_mm, hole.depth_mm or 0, hole.conductivity] for hole in anatomy.holes],

@@ -11,7 +11,7 @@ _SMOOTHING = 1e-6  # keeps the system solvable when two electrodes coincide
 
 
 class ScalpGrid(NamedTuple):
-    """A square picture from -`extent` to `extent` in the units of `Electrodes.flat()`. Row 0 is the back of the head."""
+    """A square picture over ±`extent` in the units of `Electrodes.flat()`. Row 0 is the back of the head."""
 
     matrix: Array
     """(pixels inside, electrodes)."""

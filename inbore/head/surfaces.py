@@ -44,6 +44,10 @@ class Surface(ABC):
     def eccentricity(self, points_mm: Array) -> Array:
         return self._distance_mm(points_mm) / self.radii_mm(self.towards(points_mm))
 
+    def pull_in(self, points_mm: Array, depth_mm: float) -> Array:
+        """These points, with those that are not so deep moved towards the centre until they are."""
+        return points_mm - np.maximum(depth_mm - self.depth_mm(points_mm), 0)[:, None] * self.towards(points_mm)
+
     def _distance_mm(self, points_mm: Array) -> Array:
         return np.linalg.norm(np.reshape(points_mm, (-1, 3)) - self.centre_mm, axis=1)
 
@@ -87,9 +91,9 @@ class SmoothSurface(Surface):
     def from_mesh(cls, centre_mm: Array, vertices_mm: Array, triangles: Array) -> "SmoothSurface":
         """The mesh as seen from the centre, without detail under about 10 mm."""
         directions = spread_directions(2000)
-        hit, weights = pierce(vertices_mm - centre_mm, triangles, directions)
-        points = (weights[..., None] * vertices_mm[triangles[hit]]).sum(axis=1)
-        return cls.through_points(centre_mm, points[hit >= 0], degree=16, stiffness=1e-4)
+        radii = _pierce(vertices_mm - centre_mm, triangles, directions)
+        met = np.isfinite(radii)
+        return cls.through_points(centre_mm, centre_mm + directions[met] * radii[met, None], degree=16, stiffness=1e-4)
 
     def radii_mm(self, directions: Array) -> Array:
         degree = math.isqrt(len(self.coefficients)) - 1
@@ -118,16 +122,13 @@ def _harmonics(directions: Array, degree: int) -> Array:
     return np.hstack(columns)
 
 
-def pierce(vertices: Array, triangles: Array, directions: Array) -> tuple[Array, Array]:
-    """Where rays from the origin first meet a mesh: the triangle (-1 for none) and its three corners' weights."""
+def _pierce(vertices: Array, triangles: Array, directions: Array) -> Array:
+    """How far rays from the origin go until they first meet a mesh; infinity for those that never do."""
     corners = vertices[triangles]
-    solid = np.flatnonzero(np.abs(np.linalg.det(corners)) > 1e-9)
-    inverse = np.linalg.inv(corners[solid]).transpose(2, 1, 0)
-    hits, weights = np.full(len(directions), -1), np.zeros((len(directions), 3))
+    inverse = np.linalg.inv(corners[np.abs(np.linalg.det(corners)) > 1e-9]).transpose(2, 1, 0)
+    distances = np.full(len(directions), np.inf)
     for ray, direction in enumerate(directions):
         shares = direction @ inverse  # the direction as a sum of each triangle's corners
-        met = np.flatnonzero((shares > -1e-12).all(axis=0))
-        if len(met):
-            first = met[shares[:, met].sum(axis=0).argmax()]
-            hits[ray], weights[ray] = solid[first], shares[:, first] / shares[:, first].sum()
-    return hits, weights
+        if (met := (shares > -1e-12).all(axis=0)).any():
+            distances[ray] = 1 / shares[:, met].sum(axis=0).max()
+    return distances
