@@ -55,7 +55,7 @@ def _tell_session(session: "Session") -> None:
     for text in session.info["warnings"]:
         warn(text)
     size = f"{clock_text(found['duration_s'])} of {found['channels']} channels at {found['rate_hz']:g} Hz"
-    say(f"Cleaned {size}; {found['trusted_share']:.0%} of it can be trusted.")
+    say(f"Cleaned {size}; {1 - found['trusted_share']:.1%} of it is marked bad.")
     for run in session.info["runs"]:
         timing = f", {run['volumes']} volumes, TR {run['tr_s']:.6f} s" if run.get("volumes") and run.get("tr_s") else ""
         span = f"{run['onset_s']:.1f} to {run['onset_s'] + run['duration_s']:.1f} s"

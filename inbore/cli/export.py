@@ -7,7 +7,7 @@ import click
 from inbore.cli.terminal import progress_bars, say, warn
 from inbore.errors import InputError
 
-_COARSE_UV = 0.25
+_COARSE_UV = 1.0  # twice the step of an MR amplifier
 
 
 @click.command("export")

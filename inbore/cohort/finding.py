@@ -25,7 +25,8 @@ def find_recordings(given: Sequence[Path]) -> list[Path]:
     found: dict[Path, Path] = {}
     for path in given:
         for recording in _recordings(path):
-            found.setdefault(_main_file(recording).resolve(), recording)
+            key = main_file(recording).resolve()
+            found[key] = main_file(recording) if key in found else recording
     return list(found.values())
 
 
@@ -56,7 +57,7 @@ def _search(folder: Path) -> list[Path]:
     return found
 
 
-def _main_file(path: Path) -> Path:
+def main_file(path: Path) -> Path:
     """`rec.*` names three files, but one recording."""
     if format_suffix(path) == ".fdt":
         return path.with_suffix(".set")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from inbore.cohort.finding import main_file
 from inbore.errors import InputError
 from inbore.progress import Progress, silent
 from inbore.replay.cleaning import write_session
@@ -84,8 +85,8 @@ def _write_whole(recording: Recording, settings: Settings, job: Job) -> None:
 
 def _check_same(session: Session, recording: Recording, settings: Settings, offline: bool) -> None:
     """A session counts as done only if this very job would make it again."""
-    source, path = session.info.get("source") or {}, recording.path or Path()
-    places = [session.folder / source[key] for key in ("relative_path", "path") if key in source]
+    source, path = session.info.get("source") or {}, main_file(recording.path or Path())
+    places = [main_file(session.folder / source[key]) for key in ("relative_path", "path") if key in source]
     present = [place for place in places if place.is_file()]
     same_file = any(map(path.samefile, present)) if present else any(place.name == path.name for place in places)
     if not (session.complete and same_file and source.get("samples") == recording.samples):

@@ -22,7 +22,7 @@ from inbore.version import __version__
 if TYPE_CHECKING:
     from inbore.pipeline.processor import Output
 
-_FILL_ROWS = 4096
+_FILL_S = 2.0
 
 
 class RawRecorder:
@@ -73,7 +73,7 @@ class SessionWriter:
     """The cleaned signal, the events and `session.json`.
 
     On a full disk its methods raise OSError and leave the folder readable. The caller may carry on: events wait for
-    room, and samples that were refused are stored as NaN, so that later ones keep their times.
+    room, and samples that were refused are stored as NaN under BAD_gap, so that later ones keep their times.
     """
 
     def __init__(
@@ -111,12 +111,15 @@ class SessionWriter:
             self._files = files.pop_all()
 
     def write(self, output: "Output") -> None:
+        events = list(output.events)
         try:
-            while missing := min(max(output.clean.start - self._clean.samples, 0), _FILL_ROWS):
+            while missing := min(max(output.clean.start - self._clean.samples, 0), self._layout.samples(_FILL_S)):
+                gap = Event("BAD_gap", self._clean.samples / self._layout.rate_hz, missing / self._layout.rate_hz)
                 self._clean.write(np.full((missing, len(self._layout.channels)), np.nan, np.float32))
+                events.append(gap)
             self._clean.write(output.clean.data[self._clean.samples - output.clean.start :])
         finally:
-            self.add_events(output.events)
+            self.add_events(events)
 
     def add_events(self, events: Iterable[Event]) -> None:
         events = list(events)

@@ -69,7 +69,7 @@ def _facts(session: Session) -> dict[str, str]:
     facts = {
         "Source": source.get("path") or source.get("name"),
         "Recorded": (info.get("started") or "")[:19].replace("T", " "),
-        "Length": f"{clock_text(session.clean.duration_s)}, of which {trusted_share(session):.0%} can be trusted",
+        "Length": f"{clock_text(session.clean.duration_s)}, of which {1 - trusted_share(session):.1%} is marked bad",
         "Channels": f"{channels}, at {layout.rate_hz:g} Hz",
         "Bad channels": ", ".join(info.get("bad_channels") or ()),
         "Cleaning": "offline, looking ahead" if info.get("offline") else "causal, as during a live recording",
@@ -97,7 +97,7 @@ def _spike_types(session: Session) -> list[dict[str, Any]]:
     types = []
     for kind in kinds:
         spikes = [event for event in session.events if event.kind == "spike" and event.cluster == kind["cluster"]]
-        region, sphere = regions.get(kind["cluster"]), session.settings.head == "sphere"
+        region, sphere = regions.get(kind["cluster"] if len(kinds) > 1 else None), session.settings.head == "sphere"
         types.append({**kind, "drawing": session_spikes.draw_type(kind, spikes, electrodes, region, sphere)})
     return types
 

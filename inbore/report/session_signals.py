@@ -14,8 +14,8 @@ from inbore.stream.types import Array, Event
 TRACE_S = 5.0
 DISPLAY_BAND_HZ = (1.0, 70.0)
 SEGMENT_S = 2.0
-SEGMENTS = 10
-SHOWN_CHANNELS = 16
+SEGMENTS = 8
+SHOWN_CHANNELS = 21
 TOP_HZ = 150.0
 _WIDTH, _LEFT, _ROW = 1100, 90, 30
 _MARGIN_S = 1.0
@@ -173,7 +173,7 @@ def _panel(
     row_uv = round_up(2 * float(np.median(sizes[:eeg_count])))
     x = np.linspace(*sides, len(values))
     for row, trace in enumerate(values.T):
-        scale = row_uv if row < eeg_count else round_up(2 * sizes[row])  # the ECG has a scale of its own
+        scale = row_uv if row < eeg_count else -round_up(1.2 * sizes[row])  # the ECG: its own scale, positive up
         y = 20 + _ROW * (row + 1 + np.clip(trace / scale, -1.2, 1.2))
         drawing.line(x, y, INK if row < eeg_count else GREEN, stroke_width=0.7)
     drawing.text(sides[0], 8, f"{title}: {row_uv:g} µV between rows", "start", font_weight="bold")

@@ -55,9 +55,11 @@ def decode(content: bytes) -> str:
     if abs(odd - even) > len(head) / 4:
         return content.decode("utf-16-le" if odd > even else "utf-16-be", "replace")
     try:
-        # Not final: a file cut off in the middle of a character is still UTF-8.
-        return codecs.getincrementaldecoder("utf-8")().decode(content, final=content[-3:].isascii())
-    except UnicodeDecodeError:
+        return content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        whole = content[: error.start]
+        if error.reason == "unexpected end of data" and not whole.isascii():  # UTF-8, cut off within a character
+            return whole.decode("utf-8")
         return content.decode("cp1252", "replace")
 
 
@@ -86,7 +88,7 @@ def one_line(text: str) -> str:
 
 def file_name(text: str) -> str:
     """A name that stays inside its folder and is allowed on every system."""
-    name = re.sub(r"[^\w.+-]+", "_", text).encode()[:120].decode(errors="ignore").strip(".").lstrip("-") or "_"
+    name = re.sub(r"[^\w.+-]+", "_", text).encode()[:120].decode(errors="ignore").rstrip(".").lstrip(".-") or "_"
     return f"_{name}" if _WINDOWS_DEVICES.match(name) else name
 
 

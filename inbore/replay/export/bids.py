@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ _COLUMNS: dict[str, dict[str, str]] = {
     "trial_type": {
         "Description": "run, volume, heartbeat, spike, focal, marker, or BAD_ for what is not to be trusted."
     },
-    "value": {"Description": "A marker's text, or where a heartbeat or spike was taken from."},
+    "value": {"Description": "A marker's text."},
+    "detail": {"Description": "Where a heartbeat or spike was taken from, or that a run was not cleaned."},
     "channel": {"Description": "Where a spike is largest, or the one channel that a BAD_ event concerns."},
     "amplitude": {"Description": "At the peak, against the average reference.", "Units": "uV"},
     "score": {"Description": "The detector's confidence."},
@@ -42,7 +44,7 @@ _COLUMNS: dict[str, dict[str, str]] = {
 
 
 def write_bids(content: Content, root: Path, entities: Mapping[str, str | None], progress: Progress = silent) -> Path:
-    """Add the recording to a new or existing dataset, and return its header. `entities`: subject, task, session, run."""
+    """Add the recording to a new or existing dataset, and return its header file."""
     target = _target(root, entities)
     new_dataset = not (root / "dataset_description.json").is_file()
     if new_dataset:
@@ -98,8 +100,13 @@ def _write_events(content: Content, stem: Path) -> None:
     """MNE's annotations have no room for positions and scores, so the table is the session's own."""
     if not content.events:
         return
-    replace_file(Path(f"{stem}_events.tsv"), events_text(content.events))
-    described = {name: _COLUMNS.get(name, {"Description": name}) for name in event_columns(content.events)[2:]}
+    # Readers of BIDS take a value for part of the event's name, which only a marker's is.
+    events = [
+        replace(e, value=None, extra={**e.extra, "detail": e.value}) if e.value and e.kind != "marker" else e
+        for e in content.events
+    ]
+    replace_file(Path(f"{stem}_events.tsv"), events_text(events))
+    described = {name: _COLUMNS.get(name, {"Description": name}) for name in event_columns(events)[2:]}
     replace_file(Path(f"{stem}_events.json"), json.dumps(described, indent=4) + "\n")
 
 

@@ -194,4 +194,4 @@ def _started(head: bytes) -> datetime | None:
 
 
 def _text(field: bytes) -> str:
-    return decode(field.replace(b"\x00", b" ") + b"   ").strip()
+    return decode(field.replace(b"\x00", b" ")).strip()

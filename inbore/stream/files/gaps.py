@@ -28,15 +28,11 @@ def find_gaps(stamps: Array, rate_hz: float) -> list[Gap]:
     """A sample's lag is its stamp less its turn. Delays raise the lag for a while; a loss lifts its floor for good."""
     from scipy.ndimage import minimum_filter1d
 
-    block = max(1, round(_BLOCK_S * rate_hz))
-    span = min(round(rate_hz), len(stamps) // 8)
-    if span < 1 or not np.isfinite(stamps).all():
-        return []
-    period_s = float(np.median(stamps[span::block] - stamps[:-span:block])) / span
+    block, span = max(1, round(_BLOCK_S * rate_hz)), min(round(rate_hz), len(stamps) // 8)
+    period_s = _period_s(stamps, span) if span and np.isfinite(stamps).all() else 0.0
     if not 0.5 < period_s * rate_hz < 2:  # the stamps follow no sampling clock
         return []
-    lags = np.arange(len(stamps)) * -period_s
-    lags += stamps
+    lags = _lags(stamps, period_s)
     lowest = np.minimum.reduceat(lags, np.arange(0, len(lags), block))
 
     def floor_ahead(seconds: float) -> Array:
@@ -44,18 +40,38 @@ def find_gaps(stamps: Array, rate_hz: float) -> list[Gap]:
         return minimum_filter1d(lowest, size, mode="nearest", origin=-(size // 2))
 
     jitter_s = float(np.median(lowest - floor_ahead(1.0)))
-    exact = np.percentile(np.abs(np.diff(lowest)), 99) < _EXACT_SAMPLES * period_s
+    exact = np.percentile(np.abs(np.diff(lowest)), 90) < _EXACT_SAMPLES * period_s
     threshold_s = period_s / 2 if exact else max(_SHORTEST_GAP_S, 1.5 * period_s, _JITTER_FACTOR * jitter_s)
-    steps_s = np.diff(floor_ahead(_CATCH_UP_S))
-    gaps = []
-    for index in np.flatnonzero(steps_s > threshold_s):
-        rises = np.diff(lags[index * block : (index + 1) * block + span]) > steps_s[index] / 2
-        before = index * block + int(rises.argmax()) + 1
+    floor = floor_ahead(_CATCH_UP_S)
+    gaps: list[Gap] = []
+    for index in np.flatnonzero(np.diff(floor) > threshold_s / 2):
+        since = gaps[-1].before if gaps else 0
+        first = max(index * block, since)
+        rises = np.diff(lags[first : first + block + span]) > (floor[index + 1] - floor[index]) / 2
+        if not rises.any():
+            continue
+        before = first + int(rises.argmax()) + 1
+        lost_s = floor[index + 1] - lags[max(before - span, since) : before].min()
         # Lateness that the file's end cuts off may be a stall; after a loss the stamps keep their pace.
         after = lags[before : before + span]
-        if rises.any() and (exact or (len(after) >= span / 4 and after[0] - after[-1] < len(after) * period_s / 2)):
-            gaps.append(Gap(int(before), round(steps_s[index] / period_s)))
-    return sorted(gaps)
+        paced = len(after) >= span / 4 and after[0] - after[-1] < len(after) * period_s / 2
+        if lost_s > threshold_s and (paced or (exact and np.ptp(after) < threshold_s)):
+            gaps.append(Gap(int(before), round(lost_s / period_s)))
+    return gaps
+
+
+def _lags(stamps: Array, period_s: float) -> Array:
+    lags = np.arange(len(stamps), dtype=np.float64)
+    lags *= -period_s
+    lags += stamps
+    return lags
+
+
+def _period_s(stamps: Array, span: int) -> float:
+    """The amplifier's period on the computer's clock: roughly from any stamps, then from the punctual ones."""
+    rough_s = float(np.median(np.diff(stamps[::span]))) / span
+    floors = np.minimum.reduceat(_lags(stamps, rough_s), np.arange(0, len(stamps), span))
+    return rough_s + float(np.median(np.diff(floors))) / span
 
 
 def with_gaps(stored: Stored, gaps: Sequence[Gap]) -> Stored:

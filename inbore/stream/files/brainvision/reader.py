@@ -35,7 +35,9 @@ def read(path: Path) -> Stored:
     found = read_markers(marker_path) if marker_path else MarkerFile([], None, [])
     samples, reader = _binary(data_path, header, notes) if header.sample_type else _ascii(data_path, header)
     notes += found.notes
-    return Stored(header.channels, header.rate_hz, samples, reader, found.markers, notes, found.started, header.settled)
+    return Stored(
+        header.channels, header.rate_hz, samples, reader, found.markers, notes, found.started, settled=header.settled
+    )
 
 
 def find_header(path: Path) -> Path:

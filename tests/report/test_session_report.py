@@ -1,0 +1,102 @@
+import base64
+import io
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from inbore.replay.session import read_session
+from inbore.report import session_signals
+from inbore.report.session import write_report
+from inbore.stream.types import Channel, Event, Layout
+from tests.replay.sessions import EVENTS, LAYOUT, make_session
+from tests.stream.files.makers import signal
+
+MARKUP = '<script>alert("x")</script>'
+
+
+def summary(labels):
+    average = np.outer(np.hanning(51), [0, 0, -80, 30, 20, 30])
+    kind = {"cluster": 1, "count": 9, "rate_per_min": 4.5, "channel": labels[2], "labels": labels[:6], "average": average,
+            "rate_hz": 250, "peak": 25, "position_mm": (-55, 10, -5), "moment": (1, 0, 0), "rre": 0.02}  # fmt: skip
+    region = {"cluster": None, "centre_mm": (-55, 10, -5), "radius_mm": 18.4, "spikes": 9, "other_focal": 40,
+              "inside": 10, "share": 0.25, "chance": 0.0122}  # fmt: skip
+    return {
+        "runs": [{"run": 1, "onset_s": 0.4, "duration_s": 3, "cleaned": True, "tr_s": 2.00001, "volumes": 2}],
+        "heart": {"bpm": 61.2, "beats": 4, "source": "ecg", "ecg_channel": labels[-1], "artifact_uv": 20.0},
+        "lines": [{"frequency_hz": 43.1, "height_db": 12, "kind": "other"}],
+        "spikes": {
+            "enabled": True,
+            "count": 9,
+            "searched_s": 120,
+            "head": "sphere",
+            "types": [kind],
+            "regions": [region],
+        },
+        "losses": [{"onset_s": 3.5, "duration_s": 0.01, "cause": "the sender restarted"}],
+        "warnings": [labels[0]],
+    }
+
+
+def page(folder):
+    write_report(folder)
+    return (folder / "report.html").read_text("utf-8")
+
+
+def test_the_page_tells_what_was_found(tmp_path):
+    text = page(make_session(tmp_path / "s", signal(), summary=summary(LAYOUT.labels)))
+    for fact in ("2.000010", "61 a minute", "43.10", "Type 1: 9 at T7", "-55, 10, -5", "25.0%", "1.22%", "O1 alone",
+                 "the sender restarted", "12.5% is marked bad", "Before:", "After:"):  # fmt: skip
+        assert fact in text
+    scalp = imread(io.BytesIO(base64.b64decode(re.search('base64,([^"]+)"', text)[1])))
+    (left_red, _, left_blue, _), (right_red, _, right_blue, _) = scalp[48, 6], scalp[48, -7]
+    assert left_blue > left_red and right_red > right_blue
+
+
+def test_text_stays_text_and_nothing_is_fetched(tmp_path):
+    layout = Layout((Channel(MARKUP), *LAYOUT.channels[1:]), 250.0)
+    events = [*EVENTS, Event("marker", 1, value=MARKUP), Event("BAD_clipped", 1, 1, channel=MARKUP)]
+    tags = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(page(make_session(tmp_path / "s", signal(), events, layout, summary(layout.labels))))
+    assert "script" not in dict(tags)
+    assert all(found[key].startswith("data:") for _, found in tags for key in ("src", "href") if key in found)
+
+
+@pytest.mark.parametrize(
+    "data", [signal(0), signal(1), signal(2), signal(130), signal() * 0, signal() * np.nan], ids=len
+)
+def test_sessions_with_next_to_nothing(tmp_path, data):
+    text = page(make_session(tmp_path / "s", data, []))
+    assert "No gradient artifact was found" in text
+    assert not re.search(r'="[^"]*(nan|inf)', text)
+
+
+def test_the_spectrum_has_the_right_scale(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 10, (10_000, 7))
+    session = read_session(make_session(tmp_path / "s", noise, []))
+    density = 10 ** session_signals._density(session.clean, np.arange(0, 38, 2), np.arange(6))
+    assert density.mean() == pytest.approx(100 / 125, rel=0.1)
+
+
+def test_the_traces_show_the_signal_on_time(tmp_path):
+    wave = 30 * np.sin(2 * np.pi * 7.3 * np.arange(20_000) / 2000)
+    layout = Layout(LAYOUT.channels[:1], 2000.0)
+    clean = read_session(make_session(tmp_path / "s", wave[:, None] + 5000, [], layout)).clean
+    shown = session_signals._in_display_band(clean, 2.0, 5.0, np.array([0]))[:, 0]
+    np.testing.assert_allclose(shown, 30 * np.sin(2 * np.pi * 7.3 * (2 + np.arange(1250) / 250)), atol=1)
+
+
+def test_a_longer_session_is_not_read_for_longer(tmp_path):
+    def rows_read(seconds):
+        session, rows = read_session(make_session(tmp_path / str(seconds), signal(250 * seconds), [])), []
+        read = session.clean.read
+        session.clean = replace(session.clean, read=lambda start, stop: rows.append(stop - start) or read(start, stop))
+        session_signals.traces(session), session_signals.spectra(session)
+        return sum(rows)
+
+    assert rows_read(600) == rows_read(60)
