@@ -8,7 +8,7 @@ import numpy as np
 from inbore.filters.display import Decimator
 from inbore.monitor.packets import SIGNALS, Piece, Signal
 from inbore.monitor.source import BAD_NAMES, Span, display_rate_hz
-from inbore.stream.block import BAD_KINDS, SCANNING
+from inbore.stream.block import BAD_KINDS
 from inbore.stream.types import Array, Layout
 
 HISTORY_BYTES = 192 * 2**20
@@ -47,7 +47,6 @@ class History:
         self._rings = {signal: _Ring(self._samples, len(layout.channels)) for signal in SIGNALS}
         self._decimators = {signal: Decimator(layout.rate_hz) for signal in SIGNALS}
         self._spans: dict[str, deque[Span]] = {name: deque(maxlen=MAX_SPANS) for name in (*BAD_NAMES.values(), SKIPPED)}
-        self._scanning: deque[Span] = deque(maxlen=MAX_SPANS)
         self._clean_stop = 0
 
     @property
@@ -61,11 +60,10 @@ class History:
         if piece.flags is None:
             return
         if piece.start > self._clean_stop:
-            self._extend(self._spans[SKIPPED], self._clean_stop, piece.start, SKIPPED)
+            self._extend(self._clean_stop, piece.start, SKIPPED)
         self._clean_stop = piece.start + len(piece.data)
         for kind, name in BAD_NAMES.items():
-            self._note(self._spans[name], piece.start, piece.flags & BAD_KINDS[kind], name)
-        self._note(self._scanning, piece.start, piece.flags & SCANNING, "scanning")
+            self._note(piece.start, piece.flags & BAD_KINDS[kind], name)
 
     def read(self, signal: Signal, start: int, stop: int) -> Array:
         return self._rings[signal].read(start, stop)
@@ -78,17 +76,14 @@ class History:
         behind = signal != "raw" and self._rings[signal].stop / self._rate_hz < self.extent_s[1]
         return "Cleaning is behind; R shows the raw signal." if behind else ""
 
-    def scanning_since_s(self, after_s: float) -> float | None:
-        """When the scanner was first heard after this time."""
-        return next((span.start_s for span in self._scanning if span.start_s >= after_s), None)
-
-    def _note(self, spans: deque[Span], start: int, flagged: Array, name: str) -> None:
+    def _note(self, start: int, flagged: Array, name: str) -> None:
         if flagged.any():
             edges = start + np.flatnonzero(np.diff(flagged != 0, prepend=False, append=False))
             for first, last in edges.reshape(-1, 2).tolist():
-                self._extend(spans, first, last, name)
+                self._extend(first, last, name)
 
-    def _extend(self, spans: deque[Span], start: int, stop: int, name: str) -> None:
+    def _extend(self, start: int, stop: int, name: str) -> None:
+        spans = self._spans[name]
         start_s, stop_s = start / self.layout.rate_hz, stop / self.layout.rate_hz
         if spans and start_s - spans[-1].stop_s < 1 / self._rate_hz:
             start_s = spans.pop().start_s

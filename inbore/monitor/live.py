@@ -46,6 +46,7 @@ class LiveWindow(Reader):
         self._status: dict[str, Any] = {}
         self._type_counts: dict[int, int] = {}
         self._events = {kind: deque[Event](maxlen=MOST_EVENTS) for kind in ("spike", "run", "volume", "marker")}
+        self._run_noticed_s: dict[int | None, float] = {}
         self._own: list[Event] = []
         self._heard_at, self._panel_at = time.monotonic(), 0.0
         self._fresh = self._spikes_changed = False
@@ -159,12 +160,13 @@ class LiveWindow(Reader):
         self.show_marks(Marks(merge_operator_spikes([*self._events["spike"], *self._own]), others), self.following)
 
     def _runs(self) -> list[Event]:
-        """A run's event comes only when it has ended."""
-        runs, scanner = list(self._events["run"]), self._status.get("scanner") or {}
-        since_s = self.history.scanning_since_s(runs[-1].onset_s + runs[-1].duration_s if runs else 0)
-        if since_s is None or scanner.get("state", "off") == "off" or any(r.run == scanner.get("run") for r in runs):
+        """A run's event comes only when it has ended; until then it counts from when the status first named it."""
+        runs, scanner, now_s = list(self._events["run"]), self._status.get("scanner") or {}, self.history.extent_s[1]
+        number = scanner.get("run")
+        if scanner.get("state", "off") == "off" or any(run.run == number for run in runs):
             return runs
-        return [*runs, Event("run", since_s, self.history.extent_s[1] - since_s, run=scanner.get("run"))]
+        since_s = self._run_noticed_s.setdefault(number, now_s)
+        return [*runs, Event("run", since_s, now_s - since_s, run=number)]
 
     def _show_types(self) -> None:
         for description in self._status.get("spike_types") or []:

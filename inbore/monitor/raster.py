@@ -30,7 +30,11 @@ def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, col
         top_a, top_b = min(top[before], top[half]) - 0.4 * pen, min(top[half], top[half + 1]) - 0.4 * pen
         bottom_a = max(bottom[before], bottom[half]) + 0.4 * pen
         bottom_b = max(bottom[half], bottom[half + 1]) + 0.4 * pen
+        solid_from, solid_to = max(top_a, top_b), min(bottom_a, bottom_b) - 1
         for y in range(int(max(min(top_a, top_b), 0)), int(min(max(bottom_a, bottom_b) + 1, pixels.shape[0]))):
+            if solid_from <= y <= solid_to:  # most of an uncleaned page
+                pixels[y, x] = colour
+                continue
             cover = max(min(y + 1, bottom_a) - max(y, top_a), 0) + max(min(y + 1, bottom_b) - max(y, top_b), 0)
             pixels[y, x] = _blend(pixels[y, x], colour, int(128 * cover))
 

@@ -119,7 +119,7 @@ class MarkList(QTableView):
 
 
 class CountTable(QTableWidget):
-    """A row for each type; a column for each run, and one for the time between runs."""
+    """A row for each type; a column for each run, the latest first, and one for the time between runs."""
 
     chosen = Signal(object)
 
@@ -132,7 +132,7 @@ class CountTable(QTableWidget):
         self.cellClicked.connect(self._choose)
 
     def show_marks(self, marks: Marks, theme: Theme) -> None:
-        counts, runs = marks.counts(), [run.run for run in marks.runs]
+        counts, runs = marks.counts(), [run.run for run in reversed(marks.runs)]
         if self._shown == (counts, runs, theme):
             return
         self._shown, self.clusters = (counts, runs, theme), list(counts)

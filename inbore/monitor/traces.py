@@ -108,6 +108,7 @@ class TraceView(QWidget):
             painter.drawImage(0, 0, self._image)
             self._paint_labels(painter, page)
             painter.setClipRect(LABELS_PX, 0, self.paper_px, self.height())
+            self._paint_veils(painter, page)
             self._paint_times(painter, page)
             self._paint_ticks(painter, page)
             self._paint_span_names(painter, page, self._paint_scale(painter, page))
@@ -122,8 +123,6 @@ class TraceView(QWidget):
         self._image.setDevicePixelRatio(ratio)
         self._image.fill(QColor(self.theme.paper))
         with QPainter(self._image) as painter:
-            for span in page.bad_spans:
-                painter.fillRect(self._band(span.start_s, span.stop_s), tinted(CAUTION, 0.22))
             for mark in self._visible(page):
                 if mark.event.kind == "spike" and mark.verdict != "rejected":
                     colour = tinted(self._colour(mark), 0.3 if mark.key == page.selected else 0.13)
@@ -135,7 +134,8 @@ class TraceView(QWidget):
 
     def _paint_traces(self, page: Page, zeros: Array, row_px: float) -> None:
         ratio, image, theme = self.devicePixelRatioF(), self._image, self.theme
-        pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), -1)[: round(self._bottom * ratio)]
+        pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), -1)
+        pixels = pixels[round(HEADER_PX * ratio) : round(self._bottom * ratio)]
         colours = {side: theme.side_colour(side).rgb() for side in get_args(Side)}
         first_x, step_x = ratio * self.x_of(page.first_s), ratio * self.paper_px / page.length_s / page.rate_hz
         values = np.ascontiguousarray(page.values.T)
@@ -145,7 +145,7 @@ class TraceView(QWidget):
                 gain, limit = PIXELS_PER_MM / self._ecg_uv_per_mm, float(ECG_PX)
             else:
                 gain, limit = PIXELS_PER_MM / page.uv_per_mm, max(row_px, 20) * (1 if trace.bad else PEN_LIMIT_ROWS)
-            heights = deflections(microvolts, ratio * zero, ratio * gain, ratio * limit)
+            heights = deflections(microvolts, ratio * (zero - HEADER_PX), ratio * gain, ratio * limit)
             colour = QColor(theme.faint).rgb() if trace.bad else colours[trace.side]
             draw_trace(pixels, heights, first_x, step_x, colour, ratio)
 
@@ -153,7 +153,7 @@ class TraceView(QWidget):
         """The ECG has a gain of its own, which changes only when it no longer suits."""
         sizes = np.abs(ecg[np.isfinite(ecg)])
         if sizes.size:
-            needed = max(1.2 * float(np.percentile(sizes, 99.5)) / ECG_PX * PIXELS_PER_MM, 5)
+            needed = max(2 * float(np.percentile(sizes, 99.5)) / ECG_PX * PIXELS_PER_MM, 5)
             if not ECG_SHRINKS_AT < needed / self._ecg_uv_per_mm < 1.2:
                 self._ecg_uv_per_mm = geometry.round_up(needed)
 
@@ -163,6 +163,14 @@ class TraceView(QWidget):
         if wanted != self._labelled:
             self._labelled, self._labels = wanted, label_column(*wanted)
         painter.drawImage(0, 0, self._labels)
+
+    def _paint_veils(self, painter: QPainter, page: Page) -> None:
+        """Over the traces, which an artifact can spread across all the paper; once, however many faults coincide."""
+        done_s = -math.inf
+        for span in sorted(page.bad_spans):
+            if span.stop_s > done_s:
+                painter.fillRect(self._band(max(span.start_s, done_s), span.stop_s), tinted(self.theme.veil, 0.45))
+                done_s = span.stop_s
 
     def _paint_times(self, painter: QPainter, page: Page) -> None:
         painter.setFont(font(11))

@@ -216,11 +216,11 @@ def _parse(line: str) -> Any:
 
 
 def _read(path: Path) -> list[Record]:
-    """A line cut off by a crash is the last, or the record after it says so; any other damage loses a decision."""
+    """A line cut off by a crash is the last and lacks its end, or the record after it says it was torn."""
     if not path.exists():
         return []
-    records, torn = [], 0
-    for number, line in _lines(path.read_bytes()):
+    records, torn, content = [], 0, path.read_bytes()
+    for number, line in _lines(content):
         record = _parse(line)
         if record is None:
             torn = torn or number
@@ -229,13 +229,19 @@ def _read(path: Path) -> list[Record]:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{path} holds decisions from a newer inbore (format {version}). Update inbore.")
         if not _is_valid(record) or (torn and not record.get("after_torn_line")):
-            raise InputError(
-                f"Line {torn or number} of {path} is not a review decision. "
-                "Restore the file from a copy, or delete that line to go on without it."
-            )
+            raise _damaged(path, torn or number)
         records.append(record)
         torn = 0
+    if torn and content.endswith(b"\n"):
+        raise _damaged(path, torn)
     return records
+
+
+def _damaged(path: Path, line: int) -> InputError:
+    return InputError(
+        f"Line {line} of {path} is not a review decision. "
+        "Restore the file from a copy, or delete that line to go on without it."
+    )
 
 
 def _is_valid(record: Any) -> bool:

@@ -9,7 +9,7 @@ from inbore.monitor.live import LiveWindow
 from inbore.monitor.packets import Packet, Piece
 from inbore.monitor.page import LABELS_PX, PIXELS_PER_MM, baselines
 from inbore.settings import Settings
-from inbore.stream.block import MOVEMENT, SCANNING
+from inbore.stream.block import MOVEMENT
 from inbore.stream.types import Channel, Event, Layout
 from tests.monitor.scene import EVENTS, LABELS, LAYOUT, cells, click_row, click_time, packet, pixels
 
@@ -152,9 +152,9 @@ def test_the_list_jumps_to_a_spike_and_shows_its_type(window, qtbot):
 def test_counts_by_type_and_run_include_the_run_under_way(window, data):
     assert cells(window.panel.counts) == [["Type 1", "3", "1", "1", "1"], ["Type 2", "2", "1", "1", "0"]]
     status = STATUS | {"scanner": {"state": "locked", "run": 3}}
-    feed(window, packet(data, 50, 52))
-    feed(window, packet(data, 52, 60, [Event("spike", 58.8, cluster=1)], status, SCANNING))
-    assert cells(window.panel.counts)[0] == ["Type 1", "4", "1", "1", "1", "1"]
+    feed(window, packet(data, 50, 52, status=status))
+    feed(window, packet(data, 52, 60, [Event("spike", 58.8, cluster=1), Event("spike", 59.5, cluster=1)]))
+    assert cells(window.panel.counts)[0] == ["Type 1", "5", "2", "1", "1", "1"]
 
 
 def test_spectrum_shows_the_artifact_in_the_raw_signal_only(window):

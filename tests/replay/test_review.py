@@ -73,6 +73,7 @@ def test_a_crash_at_any_byte_costs_only_that_decision(tmp_path, filling, monkeyp
         (', "after_torn_line": true', "", "Line 7 of"),
         ('"onset_s": 2.25', '"onset_s": "2,25"', "Line 3 of"),
         ('"onset_s": 2.25', '"onset_s": NaN', "Line 3 of"),
+        ('e9"}', 'e9"},', "Line 9 of"),
         ('"retype"', '"paint"', "Line 4 of"),
         ('1, "id": "c"', '2, "id": "c"', "newer inbore"),
     ],
