@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +48,10 @@ def clean_cohort(
         with closing(_on_cluster(jobs, client) if client else _on_this_computer(jobs, workers)) as finished:
             for count, outcome in enumerate(finished, 1):
                 outcomes[outcome.job], rows[outcome.job.folder.name] = outcome, _row(outcome)
-                _write_table(out, rows)
+                with suppress(OSError):  # a spreadsheet that shows the table locks it, and must not end the run
+                    _write_table(out, rows)
                 progress("Recordings", count, len(jobs))
+    _write_table(out, rows)
     return list(outcomes.values())
 
 

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from inbore.pipeline.processor import Output, Processor
 from inbore.progress import Progress, silent
-from inbore.replay.folder import check_unused, create_folder
+from inbore.replay.folder import check_room, check_unused, create_folder
 from inbore.replay.recorder import SessionWriter, file_source
 from inbore.replay.templates import load_templates
 from inbore.settings import Settings
 from inbore.stream.files import Recording
+
+_BYTES_PER_VALUE = 4
 
 
 def process(
@@ -40,7 +42,7 @@ def write_session(
     recording: Recording, folder: Path, settings: Settings, offline: bool = False, progress: Progress = silent
 ) -> None:
     """The folder is made only once the settings have been accepted."""
-    check_unused(folder)
+    check_room(check_unused(folder), recording.samples * len(recording.layout.channels) * _BYTES_PER_VALUE)
     processor, outputs = process(recording, settings, offline, progress)
     source = file_source(recording, create_folder(folder))
     with SessionWriter(

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ def _event(values: dict[str, Any], extra: dict[str, str]) -> Event:
     position = (values["x"], values["y"], values["z"])
     cluster, run = (None if values[name] is None else int(values[name]) for name in ("cluster", "run"))
     return Event(
-        kind=values["trial_type"],
+        kind=re.sub("^bad_", "BAD_", values["trial_type"].lower()),
         onset_s=values["onset"],
         duration_s=values["duration"] or 0.0,
         value=values["value"],

@@ -1,5 +1,6 @@
 """Output folders and files. Nothing is ever overwritten."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,16 @@ def create_folder(path: str | Path) -> Path:
     except OSError as error:
         raise _unusable(path, error) from None
     return path
+
+
+def check_room(path: Path, needed_bytes: int) -> None:
+    """Refuse at the start what would fill the disk midway."""
+    free_bytes = shutil.disk_usage(next(p for p in (path, *path.absolute().parents) if p.exists())).free
+    if needed_bytes > free_bytes:
+        raise InputError(
+            f"{path} needs {needed_bytes / 1e6:,.0f} MB, but only {free_bytes / 1e6:,.0f} MB are free there. "
+            "Make room, or give a place on another disk."
+        )
 
 
 @contextmanager

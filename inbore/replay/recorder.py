@@ -141,9 +141,13 @@ class SessionWriter:
         if self._closed:
             return
         self._summary, self._closed = summary, True
-        with self._files:
-            self.add_events(())
-        self._write_info(complete=True)
+        complete = False
+        try:
+            with self._files:
+                self.add_events(())
+            complete = True
+        finally:
+            self._write_info(complete)
 
     def __enter__(self) -> Self:
         return self

@@ -15,10 +15,12 @@ TRACE_S = 5.0
 DISPLAY_BAND_HZ = (1.0, 70.0)
 SEGMENT_S = 2.0
 SEGMENTS = 8
+SPECTRUM_CHANNELS = 12
 SHOWN_CHANNELS = 21
 TOP_HZ = 150.0
 _WIDTH, _LEFT, _ROW = 1100, 90, 30
 _MARGIN_S = 1.0
+_ABSURD_UV = 1e9
 _BAD_COLOUR = "#d98a00"
 
 
@@ -69,13 +71,13 @@ def _spread(items: Array, count: int) -> Array:
 
 def _read(recording: Recording, start_s: float, length_s: float, columns: Array) -> Array:
     start = recording.layout.samples(start_s)
-    values = recording.read(start, start + recording.layout.samples(length_s))[:, columns].astype(np.float64)
-    return np.where(np.isfinite(values), values, np.nan)
+    values = recording.read(start, start + recording.layout.samples(length_s))[:, columns]
+    return np.where(np.abs(values) < _ABSURD_UV, values, np.float32(np.nan))
 
 
 def _centred(values: Array) -> Array:
     known = np.isfinite(values)
-    return values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1)
+    return values - np.nansum(values, axis=0) / np.maximum(known.sum(axis=0, dtype=np.float32), 1)
 
 
 def overview(session: Session) -> Figure:
@@ -188,7 +190,7 @@ def spectra(session: Session) -> Figure | None:
     wanted = [("Before", GREY, session.raw, starts_s), ("After", BLUE, session.clean, starts_s)]
     if words.startswith("during"):
         wanted.insert(1, ("After, with the scanner off", GREEN, session.clean, stretches.quiet()))
-    columns = _spread(session.layout.indices("eeg"), SHOWN_CHANNELS)
+    columns = _spread(session.layout.indices("eeg"), SPECTRUM_CHANNELS)
     curves = [
         (name, colour, _density(signal, at_s, columns)) for name, colour, signal, at_s in wanted if signal and len(at_s)
     ]
@@ -214,7 +216,7 @@ def spectra(session: Session) -> Figure | None:
 def _density(recording: Recording, starts_s: Array, columns: Array) -> Array:
     """log10 of µV²/Hz by Welch's method, from the first frequency above 0."""
     rate_hz, size = recording.layout.rate_hz, recording.layout.samples(SEGMENT_S)
-    window, bins = np.hanning(size), slice(1, int(min(TOP_HZ, rate_hz / 2) * SEGMENT_S) + 1)
+    window, bins = np.hanning(size).astype(np.float32), slice(1, int(min(TOP_HZ, rate_hz / 2) * SEGMENT_S) + 1)
     powers = []
     for start_s in _spread(starts_s, SEGMENTS):
         values = np.nan_to_num(_centred(_read(recording, start_s, SEGMENT_S, columns))).T

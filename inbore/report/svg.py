@@ -30,9 +30,8 @@ class Drawing:
     def line(self, x: Array | list[float], y: Array | list[float], stroke: str = INK, **more: float | str) -> None:
         """Broken where `y` is NaN."""
         known = np.isfinite(y)
-        moves = np.where(np.concatenate(([False], known[:-1])), "L", "M")[known].tolist()
-        points = zip(moves, np.asarray(x)[known].tolist(), np.asarray(y)[known].tolist(), strict=True)
-        path = "".join(f"{move}{px:.1f} {py:.1f}" for move, px, py in points)
+        moves = np.where(np.concatenate(([False], known[:-1])), "L%.1f %.1f", "M%.1f %.1f")[known]
+        path = "".join(moves.tolist()) % tuple(np.column_stack([x, y])[known].ravel().tolist())
         self.add("path", d=path, **{"fill": "none", "stroke": stroke, "stroke_linejoin": "round", **more})
 
     def image(self, x: float, y: float, size: float, rgba: Array) -> None:

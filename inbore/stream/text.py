@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import locale
 import math
 import re
 import unicodedata
@@ -22,7 +23,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that o
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_INVISIBLE = re.compile("[\x00\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _EMPTY_CELLS = {"", "n/a", "na", "nan", "null", "none", "#n/a", "-"}
@@ -45,28 +46,30 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """By the byte-order mark; else UTF-16 or UTF-8 where the bytes show it; else Windows' western code page."""
+def encoding_of(content: bytes) -> str:
+    """By the byte-order mark; else UTF-16 or UTF-8 where the bytes show it; else what Windows calls ANSI."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
-            return content.decode(encoding, "replace")
+            return encoding
     head = content[:512]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(odd - even) > len(head) / 4:
-        return content.decode("utf-16-le" if odd > even else "utf-16-be", "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        whole = content[: error.start]
-        if error.reason == "unexpected end of data" and not whole.isascii():  # UTF-8, cut off within a character
-            return whole.decode("utf-8")
-        return content.decode("cp1252", "replace")
+        return "utf-16-le" if odd > even else "utf-16-be"
+    valid = content.decode("utf-8", "ignore")
+    stray_bytes, wide_characters = len(content) - len(valid.encode()), len(valid) - len(valid.encode("ascii", "ignore"))
+    if stray_bytes <= wide_characters:
+        return "utf-8"
+    return locale.getencoding() if re.fullmatch(r"cp(9|12)\d\d", locale.getencoding()) else "cp1252"
+
+
+def decode(content: bytes) -> str:
+    return content.decode(encoding_of(content), "replace")
 
 
 def read_text(path: str | Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with `\\n` for every line ending."""
-    text = decode(read_bytes(Path(path), limit_bytes)).rstrip("\x00")
-    if "\x00" in text:
+    text = decode(read_bytes(Path(path), limit_bytes))
+    if "\x00" in text and re.search("[\x01-\x08]", text):  # zeros alone are padding, or left by a power cut
         raise InputError(f"{path} is not a text file. If it is a spreadsheet, save it as CSV or tab-separated text.")
     text = _INVISIBLE.sub("", re.sub(r"\r*\n|\r", "\n", text)).replace("\xa0", " ")
     return unicodedata.normalize("NFC", text)
@@ -145,7 +148,7 @@ def read_table(path: str | Path, header_names: Collection[str] = ()) -> Table:
     row it is the first row, unless that holds a number.
     """
     lines = read_text(path).split("\n")
-    lines = ["" if re.match(r"\s*(#(?!N/A)|sep=.$)", line) else line for line in lines]
+    lines = ["" if re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=.$)", line) else line for line in lines]
     try:
         rows = _split(lines, _separator([line for line in lines if line.strip()][:200]))
     except csv.Error as error:

@@ -140,6 +140,13 @@ def test_bad_input_gives_one_message_and_no_folder(tmp_path, capsys, name, optio
     assert message in line and not (tmp_path / "s").exists()
 
 
+def test_too_little_room_is_told_at_the_start(folder, tmp_path, monkeypatch, capsys):
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**6)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    assert clean(folder / "rec.vhdr", "--out", tmp_path / "s") == 2
+    assert "only 1 MB are free" in capsys.readouterr().err and not (tmp_path / "s").exists()
+
+
 def test_a_session_is_never_overwritten(folder, capsys):
     before = {path: path.stat().st_mtime_ns for path in (folder / "session").iterdir()}
     assert clean(folder / "rec.vhdr", "--out", folder / "session") == 2

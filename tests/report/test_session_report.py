@@ -20,8 +20,9 @@ MARKUP = '<script>alert("x")</script>'
 
 def summary(labels):
     average = np.outer(np.hanning(51), [0, 0, -80, 30, 20, 30])
-    kind = {"cluster": 1, "count": 9, "rate_per_min": 4.5, "channel": labels[2], "labels": labels[:6], "average": average,
-            "rate_hz": 250, "peak": 25, "position_mm": (-55, 10, -5), "moment": (1, 0, 0), "rre": 0.02}  # fmt: skip
+    kind = {"cluster": 1, "count": 9, "rate_per_min": 4.5, "channel": labels[2], "labels": labels[:6],
+            "average": average, "rate_hz": 250, "peak": 25, "position_mm": (-55, 10, -5),
+            "moment": (1, 0, 0), "rre": 0.02}  # fmt: skip
     region = {"cluster": None, "centre_mm": (-55, 10, -5), "radius_mm": 18.4, "spikes": 9, "other_focal": 40,
               "inside": 10, "share": 0.25, "chance": 0.0122}  # fmt: skip
     return {

@@ -46,6 +46,7 @@ def test_tables_without_a_header(tmp_path):
     [
         ("onset\tx\n1.5\t1\nsoon\t1\n", "line 3: 'soon' is not a number"),
         ("onset\tx\n1.5\t1\n1,234\t1\n", "line 3: .* decimals or thousands"),
+        ("onset\tx\n#VALUE!\t1\n", "line 2: '#VALUE!' is not a number"),
         ("onset,x\n1,5,2\n", "line 2: 3 cells under 2"),
         ("time\tx\n1\t1\n", "no column 'onset'"),
         ("\n\n", "is empty"),
@@ -69,6 +70,11 @@ def test_any_bytes_are_read_or_refused(tmp_path, content):
 
 def test_a_last_letter_in_ansi_is_kept(tmp_path):
     assert table(tmp_path, "a\tb\n1\tcafé", encoding="cp1252").texts(1) == ["café"]
+
+
+def test_a_stray_byte_or_zero_costs_only_itself(tmp_path):
+    (tmp_path / "t").write_bytes("µV\0 é ".encode() + b"\xff")
+    assert read_text(tmp_path / "t") == "µV é \ufffd"
 
 
 def test_numbers():

@@ -11,6 +11,7 @@ import numpy as np
 from inbore.stream.channels import Declared
 from inbore.stream.files.pieces import library_errors
 from inbore.stream.files.recording import Recording, Stored
+from inbore.stream.labels import classify
 from inbore.stream.types import Array, Channel, Event, Marker
 from inbore.stream.units import MICROVOLTS, NO_UNIT
 
@@ -68,7 +69,9 @@ def from_raw(raw: "mne.io.BaseRaw") -> Stored:
 def _declared(channel: dict[str, Any], mne_type: str) -> Declared:
     x, y, z = (float(value) * 1000 for value in channel["loc"][:3])
     located = mne_type == "eeg" and np.isfinite([x, y, z]).all() and any((x, y, z))
-    unit = "V" if channel["unit"] == _FIFF_UNIT_V and mne_type != "stim" else NO_UNIT
+    # MNE has no type for a carbon-wire loop, and drops the unit of a channel that is made `misc`.
+    loop = mne_type == "misc" and classify(channel["ch_name"]) in ("reference", "ecg")
+    unit = "V" if loop or (channel["unit"] == _FIFF_UNIT_V and mne_type != "stim") else NO_UNIT
     return Declared(channel["ch_name"], mne_type, unit, position_mm=(x, y, z) if located else None)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -72,6 +73,10 @@ def replace_file(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.new")
     try:
         draft.write_bytes(text.encode(errors="replace"))
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:  # on Windows, while a reader or a virus scanner has it open
+            time.sleep(0.05)
+            draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -63,7 +63,9 @@ def test_samples_as_text_with_decimal_commas(header):
 def test_ansi_and_marked_headers(header, encoding):
     for path in (header, header.with_suffix(".vmrk")):
         path.write_bytes(path.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
-    assert_same(open_recording(header))
+    recording = open_recording(header)
+    assert_same(recording)
+    assert encoding in recording.notes[0]
 
 
 def test_decimal_commas_and_letter_case(header):

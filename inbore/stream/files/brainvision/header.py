@@ -16,7 +16,7 @@ from inbore.stream.units import MICROVOLTS
 ESCAPED_COMMA = r"\1"
 _SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _INT16_FULL_SCALE = 32767
-_OWN_CHANNEL = re.compile(r"^inbore channel (\d{1,4}): (\{.{0,400}\})$", re.MULTILINE)
+_OWN_CHANNEL = re.compile(r"^inbore channel (\d{1,4}): (\{.{0,400}\})\s*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,8 @@ def read_markers(path: Path) -> MarkerFile:
         markers.append(Marker(round(position) - 1, text.strip() or kind.strip()))
         limits.check_marker_count(len(markers))
     notes = [f"Torn or damaged lines of {path.name} are left out: {damaged}."] if damaged else []
+    if not any(lines):
+        notes.append(f"{path.name} is empty; the recording is read without markers.")
     if pauses:
         notes.append(
             f"The recording was paused, and its times leave the pauses out. {NEW_SEGMENT} marks each: {pauses}."

@@ -10,7 +10,8 @@ from inbore.stream.files.brainvision.header import Header, read_header
 from inbore.stream.files.brainvision.markers import MarkerFile, read_markers
 from inbore.stream.files.pieces import read_values
 from inbore.stream.files.recording import Stored
-from inbore.stream.text import parse_number, read_text
+from inbore.stream.limits import MAX_TEXT_BYTES
+from inbore.stream.text import encoding_of, parse_number, read_bytes, read_text
 from inbore.stream.types import Array
 
 _DATA_SUFFIXES = (".eeg", ".dat")
@@ -32,6 +33,7 @@ def read(path: Path) -> Stored:
     marker_path = _companion(header_path, header.marker_file, (".vmrk",), notes)
     if marker_path is None and header.marker_file:
         notes.append(f"The marker file {header.marker_file[:200]!r} is missing; the recording is read without markers.")
+    notes += _encoding_notes(header_path, marker_path)
     found = read_markers(marker_path) if marker_path else MarkerFile([], None, [])
     samples, reader = _binary(data_path, header, notes) if header.sample_type else _ascii(data_path, header)
     notes += found.notes
@@ -82,6 +84,14 @@ def _companion(header_path: Path, named: str, suffixes: tuple[str, ...], notes: 
     if twin.name.lower() != name.lower():
         notes.append(f"{header_path.name} names {name[:200]!r}, but the set was renamed: {twin.name} is read instead.")
     return twin
+
+
+def _encoding_notes(*paths: Path | None) -> list[str]:
+    """The bytes do not say which code page they are in, so the user is told which was taken."""
+    encodings = {path.name: encoding_of(read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path}
+    return [
+        f"{name} is not plain UTF-8, and is read as {found}." for name, found in encodings.items() if found != "utf-8"
+    ]
 
 
 def _binary(path: Path, header: Header, notes: list[str]) -> tuple[int, Reader]:
