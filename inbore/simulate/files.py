@@ -27,7 +27,7 @@ def in_runs(scenario: Scenario, count: int) -> Scenario:
     if volumes < FEWEST_VOLUMES:
         needed_s = first.onset_s + count * (FEWEST_VOLUMES * first.sequence.tr_s + BETWEEN_RUNS_S) - BETWEEN_RUNS_S / 2
         raise InputError(
-            f"{count} run(s) do not fit in {scenario.duration_s:g} s. Give --seconds {needed_s:g} or more, or fewer --runs."
+            f"{count} run(s) do not fit in {scenario.duration_s:g} s. Give --seconds {needed_s:g} or more."
         )
     runs = (replace(first, onset_s=first.onset_s + index * spacing_s, volumes=volumes) for index in range(count))
     return replace(scenario, runs=tuple(runs))

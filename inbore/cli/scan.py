@@ -1,0 +1,57 @@
+"""`inbore scan`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from inbore.cli.terminal import progress_bars, say, warn
+
+
+@click.command()
+@click.argument("session", type=Path)
+@click.option("--out", required=True, type=Path, metavar="DIR", help="A new folder for the maps and their report.")
+@click.option(
+    "--head",
+    metavar="sphere|template|PATH",
+    help="Head model. PATH is an MNE forward solution or BEM, or a TOML file of defects.  [default: the session's]",
+)
+@click.option("--electrodes", metavar="CAP|FILE", help="Electrode positions, where the session does not have them.")
+@click.option("--glm", type=Path, metavar="DIR", help="A result of `inbore glm` in the head's space, to overlay.")
+@click.option("--anatomy", type=Path, metavar="NIFTI", help="An image to draw the maps on.  [default: MNI template]")
+@click.option(
+    "--window", "window_ms", nargs=2, type=float, metavar="MS MS", help="Around the spike's peak.  [default: -40 130]"
+)
+@click.option(
+    "--grid",
+    "grid_mm",
+    type=click.IntRange(4, 30),
+    metavar="MM",
+    help="Spacing of the points, 4-30. With three sources, 7 takes 25 times as long as 10.  [default: 10]",
+)
+@click.option("--sources", type=click.IntRange(1, 3), metavar="N", help="Scan up to 1, 2 or 3 sources.  [default: 3]")
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="For the bootstrap.  [default: 0]")
+def command(session: Path, out: Path, **given: Any) -> None:
+    """Map where one, two or three dipoles can explain each spike type.
+
+    SESSION is a session folder, or an MNE evoked file (-ave.fif) with some seconds of baseline. MUSIC and eLORETA maps
+    are drawn beside the statistical ones. Open DIR/report.html to see the result.
+    """
+    from inbore.replay.folder import check_unused, create_folder
+    from inbore.scan.analysis import Options, scan
+    from inbore.scan.files import write_files
+    from inbore.scan.page import verdict, write_report
+
+    options = Options(**{name: value for name, value in given.items() if value is not None})
+    check_unused(out)
+    with progress_bars() as progress:
+        result = scan(session, options, progress)
+        progress("Writing the report", 0, 1)
+        write_files(result, create_folder(out))
+        write_report(result, out)
+        progress("Writing the report", 1, 1)
+    for warning in result.warnings:
+        warn(warning)
+    for kind in result.types:
+        say(f"{kind.spikes.title}, {kind.spikes.average.count} spikes. {verdict(result, kind)}")
+    say(f"Report: {out / 'report.html'}")
