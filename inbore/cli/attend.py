@@ -43,6 +43,12 @@ headless_option = click.option("--headless", is_flag=True, help="Open no window.
 publish_option = click.option("--publish", is_flag=True, help="Offer the LSL streams NAME-clean and NAME-events.")
 
 
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
 def unused_folder(out: Path | None, prefix: str) -> Path:
     from inbore.replay.folder import check_unused
 

@@ -28,7 +28,8 @@ def command(path: Path, speed: float, name: str, unit: str | None, network: bool
 
     It waits up to 10 s for a receiver, such as `inbore live` in another terminal, so that none of it is missed.
     """
-    from inbore.replay.player import Player, open_raw, wait_for_receiver
+    from inbore.replay.player import Player, wait_for_receiver
+    from inbore.replay.raw import open_raw
     from inbore.stream.lsl.network import choose_reach
     from inbore.stream.lsl.outlets import Amplifier
 

@@ -29,6 +29,4 @@ def command(network: bool) -> None:
         rate = f"{header.rate_hz:g} Hz" if header.rate_hz else "irregular"
         cells = (header.name, header.type, str(header.channel_count), rate, header.format, header.hostname)
         rows.append((*cells, header.source_id))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    attend.say_table(rows)

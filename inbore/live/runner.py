@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from inbore.live import disk
 from inbore.live.alarms import current_alarms
+from inbore.live.intake import Intake
 from inbore.live.part import Part, Plan
-from inbore.live.recording import Recording
 from inbore.progress import Progress, silent
 from inbore.stream.source import Source
 
@@ -46,8 +46,8 @@ class Runner:
 
     def __init__(self, source: Source, folder: Path, plan: Plan, operator: Operator, seconds: float | None) -> None:
         self._plan, self._operator, self._origin = plan, operator, source.origin
-        self._recording = Recording(source, folder, seconds)
-        self._disk = disk.DiskWatch(lambda: self._recording.tracks[-1])
+        self._intake = Intake(source, folder, seconds)
+        self._disk = disk.DiskWatch(lambda: self._intake.tracks[-1])
         self._parts: list[Part] = []
         self._alarms: dict[str, str] = {}
         self._notices: list[str] = []
@@ -60,10 +60,10 @@ class Runner:
 
     def run(self) -> None:
         """Until the time is up, or the operator stops it or closes the window."""
-        self._recording.start()
+        self._intake.start()
         self._disk.start()
         status_due_s = 0.0
-        while self._recording.is_alive() and not self._operator.stop_requests:
+        while self._intake.is_alive() and not self._operator.stop_requests:
             try:
                 self._follow_parts()
                 part = self._parts[-1]
@@ -76,15 +76,15 @@ class Runner:
             except Exception as error:  # no fault in watching may end the recording
                 self._fault(f"Watching the session failed ({type(error).__name__}: {error}).")
             time.sleep(TICK_S)
-        self._recording.stop()
-        self._recording.join()
+        self._intake.stop()
+        self._intake.join()
         self._disk.stop()
 
     def finish(self, progress: Progress = silent) -> list[Outcome]:
         """Let the cleaning reach the end, and close the files."""
         self._follow_parts()
         self._pass_notices(self._parts[-1])
-        if failure := self._recording.failure:
+        if failure := self._intake.failure:
             self._faults.append(f"The recording stopped: {type(failure).__name__}: {failure}")
             self._parts[-1].results.log_notice(self._faults[-1])
         self._parts[-1].close_monitor()
@@ -93,14 +93,14 @@ class Runner:
         return outcomes
 
     def _follow_parts(self) -> None:
-        for track in self._recording.tracks[len(self._parts) :]:
+        for track in self._intake.tracks[len(self._parts) :]:
             if self._parts:
                 self._parts[-1].close_monitor()
             self._parts.append(Part(track, self._plan, self._origin))
 
     def _pass_notices(self, part: Part) -> None:
-        while self._recording.notices:
-            text = self._recording.notices.popleft()
+        while self._intake.notices:
+            text = self._intake.notices.popleft()
             self._notices = [*self._notices[-1:], text]
             part.results.log_notice(text)
             self._operator.notice(text)
@@ -109,7 +109,7 @@ class Runner:
         self._pass_notices(part)
         if self._disk.left_s < disk.RESERVE_S and not part.results.cut_short:
             part.results.cut_short = "the last free space was kept for the raw file"
-        alarms = current_alarms(part, self._recording.silence_s, self._disk.left_s)
+        alarms = current_alarms(part, self._intake.silence_s, self._disk.left_s)
         for kind in alarms.keys() - self._alarms.keys():
             part.results.log_alarm(alarms[kind])
             self._operator.alarm(alarms[kind])
@@ -117,7 +117,7 @@ class Runner:
         status = {
             **part.cleaning.status,
             "recording": part.track.error is None and "silence" not in alarms,
-            "elapsed_s": self._recording.elapsed_s,
+            "elapsed_s": self._intake.elapsed_s,
             "disk_free_bytes": self._disk.free_bytes,
             "disk_left_s": self._disk.left_s,
             "delay_s": part.behind_s,

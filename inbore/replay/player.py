@@ -3,30 +3,15 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 
-from inbore.errors import InputError
 from inbore.progress import Progress, silent
-from inbore.replay.session import read_session
-from inbore.settings import Settings
-from inbore.stream.files import Recording, open_recording
 from inbore.stream.lsl.outlets import Amplifier, clock
 from inbore.stream.types import Array, Marker
 
 CHUNK_S = 0.01
 READ_S = 1.0
-
-
-def open_raw(path: Path, settings: Settings) -> Recording:
-    """A recording, or the raw signal of a session folder."""
-    if not path.is_dir():
-        return open_recording(path, settings)
-    raw = read_session(path).raw
-    if raw is None:
-        raise InputError(f"The recording that {path} was made from is gone. Give that file itself.")
-    return raw
 
 
 def wait_for_receiver(amplifier: Amplifier, patience_s: float, stopped: Callable[[], bool]) -> None:

@@ -18,6 +18,8 @@ from inbore.stream.types import Channel
 
 OUR_OUTPUT = "inbore-output"
 """The source ids of the streams that `--publish` offers begin with this."""
+OUR_AMPLIFIER = "inbore-amplifier"
+"""And those of `replay` and `demo` with this."""
 MARKER_NUMBERS = "MkIdx"
 """The RDA bridge's last channel: -1, or the running number of a marker on that sample."""
 

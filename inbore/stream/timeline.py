@@ -52,9 +52,10 @@ class Timeline:
 
     def push(self, data: Array, stamps: Array, arrival_s: float) -> list[Samples | Gap]:
         """Take the next samples. Call it without samples too, so that what is held comes out in time."""
+        ready: list[Samples | Gap] = []
         if len(data):
             self._held.append(_Delivery(data, stamps, arrival_s))
-        ready = self._release_punctual()
+            ready += self._release_punctual(first=len(self._held) - 1)
         while self._held and arrival_s - self._held[0].arrival_s >= HOLD_S:
             ready += self._judge()
         return ready
@@ -71,15 +72,18 @@ class Timeline:
         self._restarted = self._count > 0
         return ready
 
-    def _release_punctual(self) -> list[Samples | Gap]:
-        """Everything up to the last sample whose lag is on the floor: nothing was lost before that one."""
+    def _release_punctual(self, first: int = 0) -> list[Samples | Gap]:
+        """Everything up to the last sample whose lag is on the floor: nothing was lost before that one.
+
+        The deliveries before `first` are known to be late.
+        """
         if not self._held or self._restarted:
             return []
         if not self._lags:
             self._lags.append(float(self._held_lags()[0].min()))
         floor, threshold = self._floor()
-        punctual = np.flatnonzero(np.concatenate(self._held_lags()) <= floor + threshold)
-        return self._release(int(punctual[-1]) + 1) if len(punctual) else []
+        punctual = np.flatnonzero(np.concatenate(self._held_lags(first)) <= floor + threshold)
+        return self._release(self._samples_before(first) + int(punctual[-1]) + 1) if len(punctual) else []
 
     def _floor(self) -> tuple[float, float]:
         """The lag of a punctual sample, and how far above it a sample is late."""
@@ -148,9 +152,12 @@ class Timeline:
         self._lags = deque((lag + lag_s for lag in self._lags), HISTORY)
         self._arrival_lags = deque((lag + arrival_lag_s for lag in self._arrival_lags), HISTORY)
 
-    def _held_lags(self) -> list[Array]:
-        lags, count = [], self._count
-        for delivery in self._held:
+    def _samples_before(self, first: int) -> int:
+        return sum(len(delivery.data) for delivery in self._held[:first])
+
+    def _held_lags(self, first: int = 0) -> list[Array]:
+        lags, count = [], self._count + self._samples_before(first)
+        for delivery in self._held[first:]:
             lags.append(delivery.stamps - np.arange(count, count + len(delivery.stamps)) / self._rate_hz)
             count += len(delivery.stamps)
         return lags

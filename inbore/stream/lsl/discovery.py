@@ -79,7 +79,7 @@ def _candidates(streams: list[Found], name: str | None) -> list[Found]:
     if name is None:
         return eeg_streams(streams)
     named = [found for found in streams if found.header.name == name]
-    named = named or [found for found in streams if found.header.source_id == name]
+    named = named or [found for found in streams if found.header.source_id == name and found.header.is_signal]
     return [found for found in named if found.header.is_signal] or named
 
 

@@ -36,12 +36,12 @@ class LslSource:
         if connection is None:
             raise InputError(_no_answer(found.header))
         self._description = describe(declared_channels(connection.header), connection.header.rate_hz, settings)
-        self._header = connection.header
+        self.header = connection.header
         self._offset_s = connection.clock_offset_s(CONNECT_S) or 0.0
         streams = look_around()
         # A namesake that is there already is another amplifier, and must never be taken for this one restarted.
-        self._known_uids = {self._header.uid, *(other.header.uid for other in streams)}
-        self._markers = MarkerStreams(self._header, self._lookout, streams, marker_names)
+        self._known_uids = {self.header.uid, *(other.header.uid for other in streams)}
+        self._markers = MarkerStreams(self.header, self._lookout, streams, marker_names)
         self._pending: list[Item] = [Notice(note) for note in self._description.notes]
         self._pending += [
             Notice(f"The marker stream {name!r} is not in reach. It will be joined when it appears.")
@@ -57,7 +57,7 @@ class LslSource:
     def read(self, timeout_s: float) -> list[Item]:
         data, stamps = self._pull(timeout_s)
         if time.monotonic() - self._heard_s > SUSPECT_SILENCE_S:
-            maybe_another = len(data) > 0 and not still_there(self._header.uid)
+            maybe_another = len(data) > 0 and not still_there(self.header.uid)
             if self._follow_restart(look_around() if maybe_another else self._lookout.streams()):
                 data, stamps = data[:0], stamps[:0]  # whose they are, and in what unit, is not known
         now_s = time.monotonic()
@@ -122,8 +122,8 @@ class LslSource:
         """Change over if the sender has come back as a new stream."""
         for found in streams:
             header = found.header
-            same_sender = (header.name, header.hostname) == (self.name, self._header.hostname) and header.is_signal
-            lost_link = self._connection is None and header.uid == self._header.uid
+            same_sender = (header.name, header.hostname) == (self.name, self.header.hostname) and header.is_signal
+            lost_link = self._connection is None and header.uid == self.header.uid
             if same_sender and (lost_link or header.uid not in self._known_uids):
                 return self._change_over(found)
         return False
@@ -142,7 +142,7 @@ class LslSource:
         if not subscribe(connection):
             return False
         self._known_uids.add(found.header.uid)
-        self._connection, self._header, self._heard_s = connection, connection.header, time.monotonic()
+        self._connection, self.header, self._heard_s = connection, connection.header, time.monotonic()
         if description.layout == self.layout:
             self._pass_on(self._timeline.restart())
             self._join.restart()
@@ -151,7 +151,7 @@ class LslSource:
             self._pass_on(self._timeline.flush(), last=True)
             self._description = description
             self._start_part()
-            self._pending.append(NewPart(self.layout, f"The stream came back changed: {self._header.summary()}."))
+            self._pending.append(NewPart(self.layout, f"The stream came back changed: {self.header.summary()}."))
             self._pending += map(Notice, description.notes)
         return True
 

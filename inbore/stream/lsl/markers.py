@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,13 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from inbore.errors import InputError
-from inbore.stream.dialects import Header, belongs_to, marker_texts, parse_header
+from inbore.stream.dialects import OUR_AMPLIFIER, Header, belongs_to, marker_texts, parse_header
 from inbore.stream.lsl.discovery import Found, Lookout
 
 CONNECT_S = 2.0
 LOOK_INTERVAL_S = 0.2
+STRANGER_S = 1.5
+"""An unknown marker stream is left alone for this long, in case its own signal shows up after it."""
 
 
 class Connection(NamedTuple):
@@ -55,7 +58,7 @@ def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Se
         return False
     if markers.name in names or (belongs_to(markers, signal) and markers.hostname == signal.hostname):
         return True
-    others = any(belongs_to(markers, other) for other in streams if other.is_signal)
+    others = markers.source_id.startswith(OUR_AMPLIFIER) or any(belongs_to(markers, s) for s in streams if s.is_signal)
     return not others and markers.hostname in (signal.hostname, socket.gethostname())
 
 
@@ -95,8 +98,15 @@ class MarkerStreams:
         self._joined = {}
 
     def _watch(self) -> None:
+        first_seen_s: dict[str, float] = {}
         while not self._closing.wait(LOOK_INTERVAL_S):
-            self._join_new(self._lookout.streams())
+            streams, now_s = self._lookout.streams(), time.monotonic()
+            first_seen_s = {found.header.uid: first_seen_s.get(found.header.uid, now_s) for found in streams}
+            settled = {uid for uid, seen_s in first_seen_s.items() if now_s - seen_s > STRANGER_S}
+            self._join_new([found for found in streams if found.header.uid in settled or self._is_known(found.header)])
+
+    def _is_known(self, header: Header) -> bool:
+        return header.is_signal or header.name in self._names or belongs_to(header, self._signal)
 
     def _join_new(self, streams: list[Found]) -> None:
         headers = [found.header for found in streams]

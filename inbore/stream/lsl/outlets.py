@@ -7,7 +7,7 @@ import uuid
 import pylsl
 from pylsl.info import XMLElement
 
-from inbore.stream.dialects import OUR_OUTPUT, channel_fields
+from inbore.stream.dialects import OUR_AMPLIFIER, OUR_OUTPUT, channel_fields
 from inbore.stream.lsl.network import choose_reach
 from inbore.stream.types import Array, Event, Layout
 
@@ -56,7 +56,7 @@ class Amplifier(Outlets):
     """`NAME` and `NAME-Markers`, as an amplifier's connector offers them."""
 
     def __init__(self, layout: Layout, name: str) -> None:
-        self.source_id = f"inbore-amplifier-{uuid.uuid4().hex[:8]}"
+        self.source_id = f"{OUR_AMPLIFIER}-{uuid.uuid4().hex[:8]}"
         super().__init__(layout, name, f"{name}-Markers", self.source_id, buffer_s=360)
 
 

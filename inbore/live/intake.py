@@ -11,9 +11,11 @@ from inbore.stream.source import Gap, Item, NewPart, Notice, Samples, Source
 READ_TIMEOUT_S = 0.05
 SILENT_END_S = 2.0
 """With a set length, the session also ends once that time has passed and the source has been silent this long."""
+FIRST_SAMPLE_S = 20.0
+"""The least time that the first sample is waited for."""
 
 
-class Recording(threading.Thread):
+class Intake(threading.Thread):
     """Records into `folder`, and into `folder/part-2` and so on when the source changes."""
 
     def __init__(self, source: Source, folder: Path, seconds: float | None) -> None:
@@ -22,7 +24,8 @@ class Recording(threading.Thread):
         self.notices: deque[str] = deque()
         self.failure: Exception | None = None
         self._source, self._seconds = source, seconds
-        self._started_s = self._heard_s = time.monotonic()
+        self._heard_s = time.monotonic()
+        self._first_heard_s: float | None = None
         self._stopping = False
 
     @property
@@ -51,7 +54,9 @@ class Recording(threading.Thread):
     def _time_is_up(self) -> bool:
         if self._seconds is None:
             return False
-        overdue = time.monotonic() - self._started_s > self._seconds and self.silence_s > SILENT_END_S
+        if self._first_heard_s is None:
+            return self.silence_s > max(self._seconds, FIRST_SAMPLE_S)
+        overdue = time.monotonic() - self._first_heard_s > self._seconds and self.silence_s > SILENT_END_S
         return overdue or self._room() == 0
 
     def _room(self) -> int | None:
@@ -71,6 +76,7 @@ class Recording(threading.Thread):
                 continue
             elif isinstance(item, Samples):
                 self._heard_s = time.monotonic()
+                self._first_heard_s = self._first_heard_s or self._heard_s
                 track.add(Samples(item.data[:room], item.stamps[:room]))
             elif isinstance(item, Gap):
                 track.add(Gap(min(item.samples, room or item.samples), item.cause))

@@ -1,0 +1,19 @@
+"""The raw signal behind a path, whether it names a recording or a session."""
+
+from pathlib import Path
+
+from inbore.errors import InputError
+from inbore.replay.session import is_session, read_session
+from inbore.settings import Settings
+from inbore.stream.files import Recording, open_recording
+
+
+def open_raw(path: Path, settings: Settings) -> Recording:
+    if not is_session(path):
+        return open_recording(path, settings)
+    if (path / "raw.vhdr").is_file():
+        return open_recording(path / "raw.vhdr", settings)
+    raw = read_session(path).raw
+    if raw is None:
+        raise InputError(f"The recording that {path} was made from is gone. Give that file itself.")
+    return raw
