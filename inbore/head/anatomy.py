@@ -12,7 +12,8 @@ from inbore.stream.types import Array
 
 METHACRYLATE_S_PER_M = 4e-8  # the upper bound measured in Bénar's thesis, 5.3.2
 CSF_S_PER_M = 1.79  # Baumann 1997, at body temperature
-_MOST_RESECTED = 0.6
+USUAL_MESH_MM = 14.0  # keeps a sphere within 2% of the analytic one up to an eccentricity of 0.8
+_MOST_RESECTED = 0.6  # of the inner skull; a hemispherectomy bares half
 THINNEST_MM = 0.5
 """Of the bone under a partial hole."""
 CLEARANCE_MM = 2.0
@@ -64,7 +65,7 @@ class Anatomy:
     conductivities: tuple[float, ...] = CONDUCTIVITIES
     holes: tuple[Hole, ...] = ()
     resections: tuple[Resection, ...] = ()
-    mesh_mm: float = 14.0
+    mesh_mm: float = USUAL_MESH_MM
     """The side of a triangle far from any defect."""
 
     def __post_init__(self) -> None:
@@ -118,7 +119,9 @@ class Anatomy:
 
     def rim_mm(self, hole: Hole) -> float:
         """The side of a triangle on a hole's rim: 16 of them go round it at the default mesh size."""
-        return min(np.pi * hole.diameter_mm / 16 * self.mesh_mm / 14, np.pi * hole.diameter_mm / 8, self.mesh_mm / 2)
+        return min(
+            np.pi * hole.diameter_mm / 16 * self.mesh_mm / USUAL_MESH_MM, np.pi * hole.diameter_mm / 8, self.mesh_mm / 2
+        )
 
 
 def circle(axis: Array, angle: float, count: int, phase: float = 0.0) -> Array:

@@ -72,7 +72,7 @@ class ForwardHead(TabulatedHead):
     def inside(self, points_mm: Array, margin_mm: float = 0.0) -> Array:
         """Where the forward solution has sources. It keeps its own margin from the skull."""
         points = np.reshape(points_mm, (-1, 3))
-        inside = self._tree.query(points)[0] <= max(self._spacing_mm, _SKULL_BEYOND_MM)
+        inside = self._tree.query(points)[0] <= max(0.9 * self._spacing_mm, _SKULL_BEYOND_MM)
         for face in self._faces:
             inside &= points @ face[:3] + face[3] < 0.01
         return inside
@@ -97,6 +97,8 @@ def _read(path: Path) -> Any:
 
 def _match(path: Path, forward: Any, electrodes: Electrodes) -> tuple[list[int], Array]:
     """The forward solution's row for each electrode that has one, and which those are."""
+    if not len(electrodes):
+        raise InputError(f"The channels' positions are unknown. Take them from the same file: --electrodes {path}")
     names = forward["info"]["ch_names"]
     rows = {site_key(names[row]): row for row in mne.pick_types(forward["info"], eeg=True, exclude=())}
     kept = np.array([site_key(label) in rows for label in electrodes.labels], bool)

@@ -7,13 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from inbore.head.anatomy import Anatomy, Hole, Resection, circle
-from inbore.head.surfaces import Surface, spread_directions, unit
+from inbore.errors import InputError
+from inbore.head.anatomy import CLEARANCE_MM, USUAL_MESH_MM, Anatomy, Hole, Resection, circle
+from inbore.head.surfaces import Surface, pierce, spread_directions, unit
 from inbore.stream.types import Array
 
 _GROWTH = 0.35  # mm of triangle side gained for each mm from a rim
 _GAP = 0.76  # gives about as many vertices as equilateral triangles of the wanted side have
+_SIDES_PER_RADIUS = 3.2  # Bénar's triangles of 6 mm for a cavity of 30 ml
+_PROBES = np.r_[np.eye(3), (1 - np.eye(3)) / 2, np.full((1, 3), 1 / 3)]  # a triangle's corners, edges and middle
 _OVER_HOLE = 1.7  # the scalp's triangles over a hole, relative to those of its rim
+
+Closed = list[tuple[str, int]]
+"""A closed surface: the names of its meshes, with -1 for those that face into it."""
 
 
 class Mesh(NamedTuple):
@@ -24,11 +30,9 @@ class Mesh(NamedTuple):
 
 
 class Compartment(NamedTuple):
-    """Each closed surface is a list of meshes, with -1 for those that face into it."""
-
     conductivity: float
-    outer: list[tuple[str, int]]
-    cavities: list[list[tuple[str, int]]]
+    outer: Closed
+    cavities: list[Closed]
 
 
 @dataclass
@@ -41,13 +45,24 @@ class Geometry:
 
 def build_geometry(anatomy: Anatomy) -> Geometry:
     """There is always a mesh named "scalp" and a compartment named "brain"."""
+    geometry = Geometry()
+    inside_skull, outside_skull = _add_skull(geometry, anatomy)
+    directions, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
+    triangles = hull_triangles(directions)
+    geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, directions, triangles), triangles)
+    cavities = [_add_resection(geometry, anatomy, number, inside_skull) for number in range(len(anatomy.resections))]
+    geometry.compartments["brain"] = Compartment(anatomy.conductivities[0], inside_skull, cavities)
+    geometry.compartments["skin"] = Compartment(anatomy.conductivities[2], [("scalp", 1)], [outside_skull])
+    return geometry
+
+
+def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
+    """The bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
     directions, rims = _directions(anatomy, _skull_side(anatomy), keep_rims=True)
     triangles = hull_triangles(directions)
     inner, outer = (_drape(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
-    geometry = Geometry()
-    brain, skull, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
-    inner_rest, outer_rest = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
-    bone_inner = [("inner", 1)]
+    inside, outside, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
+    inner_left, outer_left = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
     for number, (hole, rim) in enumerate(zip(anatomy.holes, rims, strict=True)):
         cap = (directions @ hole.direction > np.cos(anatomy.half_angle(hole) * 1.001))[triangles].all(axis=1)
         lid, floor, wall = (f"{part}{number}" for part in ("lid", "floor", "wall"))
@@ -55,29 +70,20 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
         geometry.meshes[lid], geometry.meshes[floor] = _part(outer, triangles[cap]), _part(bottom, triangles[cap])
         geometry.meshes[wall] = _wall(bottom[rim], outer[rim])
         geometry.compartments[f"hole{number}"] = Compartment(hole.conductivity, [(lid, 1), (wall, 1), (floor, -1)], [])
-        outer_rest &= ~cap
-        skull.append((lid, 1))
+        outer_left &= ~cap
+        outside.append((lid, 1))
         bone.append((wall, -1))
         if hole.depth_mm is None:
-            inner_rest &= ~cap
-            brain.append((floor, 1))
-            bone_inner = []
+            inner_left &= ~cap
+            inside.append((floor, 1))
         else:
             bone.append((floor, 1))
-    geometry.meshes["inner"] = _part(inner, triangles[inner_rest])
-    geometry.meshes["outer"] = _part(outer, triangles[outer_rest])
-    on_scalp, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
-    scalp_triangles = hull_triangles(on_scalp)
-    geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, on_scalp, scalp_triangles), scalp_triangles)
-    cavities = [_add_resection(geometry, anatomy, number) for number in range(len(anatomy.resections))]
-    in_brain, in_skull, in_scalp = anatomy.conductivities
-    geometry.compartments["brain"] = Compartment(in_brain, brain, cavities)
-    # A hole right through joins the skull's two surfaces into one.
-    geometry.compartments["skull"] = (
-        Compartment(in_skull, bone, [bone_inner]) if bone_inner else Compartment(in_skull, [*bone, ("inner", -1)], [])
-    )
-    geometry.compartments["skin"] = Compartment(in_scalp, [("scalp", 1)], [skull])
-    return geometry
+    geometry.meshes["inner"] = _part(inner, triangles[inner_left])
+    geometry.meshes["outer"] = _part(outer, triangles[outer_left])
+    # A hole right through joins the bone's two surfaces into one.
+    surface, cavities = (bone, [inside]) if inner_left.all() else ([*bone, ("inner", -1)], [])
+    geometry.compartments["skull"] = Compartment(anatomy.conductivities[1], surface, cavities)
+    return inside, outside
 
 
 def hull_triangles(points: Array) -> Array:
@@ -114,18 +120,31 @@ def _wall(bottom: Array, top: Array) -> Mesh:
     return Mesh(np.concatenate([bottom, *between, top]), triangles)
 
 
-def _add_resection(geometry: Geometry, anatomy: Anatomy, number: int) -> list[tuple[str, int]]:
+def _add_resection(geometry: Geometry, anatomy: Anatomy, number: int, inside_skull: Closed) -> Closed:
     resection, name = anatomy.resections[number], f"resection{number}"
-    count = _vertex_count(float(resection.radii_mm.mean()), _resection_side(anatomy, resection))
-    directions = spread_directions(count)
-    wall = resection.wall(anatomy.brain, unit(directions * resection.radii_mm))
-    geometry.meshes[name] = Mesh(wall, hull_triangles(directions))
+    radius_mm = float(resection.radii_mm.mean())
+    side_mm = anatomy.mesh_mm * min(radius_mm / USUAL_MESH_MM / _SIDES_PER_RADIUS, 0.8)
+    directions = spread_directions(_vertex_count(min(radius_mm, anatomy.brain.radius_mm), side_mm))
+    mesh = Mesh(resection.wall(anatomy.brain, unit(directions * resection.radii_mm)), hull_triangles(directions))
+    _draw_back(mesh, resection, [geometry.meshes[part] for part, _ in inside_skull], anatomy.brain.centre_mm)
+    geometry.meshes[name] = mesh
     geometry.compartments[name] = Compartment(resection.conductivity, [(name, 1)], [])
     return [(name, 1)]
 
 
-def _resection_side(anatomy: Anatomy, resection: Resection) -> float:
-    return anatomy.mesh_mm / 14 * float(resection.radii_mm.mean()) / 3.2  # Bénar's 6 mm for a cavity of 30 ml
+def _draw_back(cavity: Mesh, resection: Resection, skull: list[Mesh], centre_mm: Array) -> None:
+    """Shrink a cavity where its flat triangles would cut through a ridge of the skull's base."""
+    suspects = cavity.triangles
+    for _ in range(40):
+        probes = (_PROBES @ cavity.vertices_mm[suspects]).reshape(-1, 3) - centre_mm
+        room = np.min([pierce(part.vertices_mm - centre_mm, part.triangles, unit(probes)) for part in skull], axis=0)
+        close = (room - np.linalg.norm(probes, axis=1) < CLEARANCE_MM / 2).reshape(len(suspects), -1).any(axis=1)
+        if not close.any():
+            return
+        moved = np.unique(suspects[close])
+        cavity.vertices_mm[moved] += 0.03 * (resection.centre_mm - cavity.vertices_mm[moved])
+        suspects = cavity.triangles[np.isin(cavity.triangles, moved).any(axis=1)]
+    raise InputError(f"{resection.name} cannot be kept clear of the skull. Move its centre deeper, or lower mesh_mm.")
 
 
 def _vertex_count(radius_mm: float, side_mm: float) -> int:

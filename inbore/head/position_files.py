@@ -167,6 +167,10 @@ def _through_mne(path: Path) -> Positions:
         with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
             if path.suffix.lower() == ".bvct":
                 montage = mne.channels.read_dig_captrak(path)
+            elif path.stem.endswith("fwd"):
+                channels = mne.read_forward_solution(path)["info"]["chs"]
+                eeg = [c for c in channels if c["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH]
+                montage = mne.channels.make_dig_montage({c["ch_name"]: c["loc"][:3] for c in eeg})
             else:
                 try:
                     montage = mne.io.read_info(path).get_montage()

@@ -91,7 +91,7 @@ class SmoothSurface(Surface):
     def from_mesh(cls, centre_mm: Array, vertices_mm: Array, triangles: Array) -> "SmoothSurface":
         """The mesh as seen from the centre, without detail under about 10 mm."""
         directions = spread_directions(2000)
-        radii = _pierce(vertices_mm - centre_mm, triangles, directions)
+        radii = pierce(vertices_mm - centre_mm, triangles, directions)
         met = np.isfinite(radii)
         return cls.through_points(centre_mm, centre_mm + directions[met] * radii[met, None], degree=16, stiffness=1e-4)
 
@@ -122,7 +122,7 @@ def _harmonics(directions: Array, degree: int) -> Array:
     return np.hstack(columns)
 
 
-def _pierce(vertices: Array, triangles: Array, directions: Array) -> Array:
+def pierce(vertices: Array, triangles: Array, directions: Array) -> Array:
     """How far rays from the origin go until they first meet a mesh; infinity for those that never do."""
     corners = vertices[triangles]
     inverse = np.linalg.inv(corners[np.abs(np.linalg.det(corners)) > 1e-9]).transpose(2, 1, 0)

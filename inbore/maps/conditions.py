@@ -72,7 +72,7 @@ def _onsets(events: Sequence[Event], name: str) -> list[float]:
     onsets = onsets or [onset_s for text, onset_s in markers if text.rpartition("/")[2] == wanted.rpartition("/")[2]]
     if not onsets:
         raise InputError(
-            f"The session has no marker '{name}'. Give --conditions two of its markers: {listing(task_markers(events))}."
+            f"There is no marker '{name}'. Give --conditions two of these: {listing(task_markers(events))}."
         )
     return onsets
 

@@ -73,7 +73,7 @@ def band_changes(
     rest, task = (_usable(power[:, -1], conditions == condition) for condition in (0, 1))
     if min(rest.sum(), task.sum()) < _FEWEST_EPOCHS:
         raise InputError(
-            f"ERD needs {_FEWEST_EPOCHS} clean epochs of {EPOCH_S:g} s in each condition, and there are {rest.sum()} at "
+            f"ERD needs {_FEWEST_EPOCHS} clean epochs of {EPOCH_S:g} s in each condition, and has {rest.sum()} at "
             f"rest and {task.sum()} in the task. Give the markers that begin blocks of {EPOCH_S:g} s or longer."
         )
     # Epochs of one block resemble each other, so blocks are the honest observations where there are enough.

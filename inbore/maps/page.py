@@ -5,12 +5,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from scipy.spatial import KDTree
 
+from inbore.head import Head
 from inbore.head.electrodes import FEWEST
 from inbore.head.meshing import hull_triangles
 from inbore.head.surfaces import spread_directions
 from inbore.maps.analysis import Result, TaskMaps
+from inbore.maps.cortex import Cortex
 from inbore.maps.files import summarise
 from inbore.maps.laplacian import realistic_laplacian
 from inbore.maps.spikes import Mapper, SpikeMaps, type_name
@@ -22,7 +25,6 @@ _HEAT = LinearSegmentedColormap.from_list(
     "heat", [(0, "#dcdcdc"), (0.5, "#dcdcdc"), (0.6, "#ffe066"), (0.8, "#f07b1d"), (1, "#a30015")]
 )
 _SCALP_POINTS = 6000
-_BEYOND_CAP_MM = 32.0
 
 
 def write_report(result: Result, path: Path) -> None:
@@ -72,34 +74,40 @@ def _scalp_figure(mapper: Mapper, maps: SpikeMaps) -> Figure:
 
 def _cortex_figure(mapper: Mapper, maps: SpikeMaps) -> Figure:
     figure = new_figure(10, 5.2)
-    on_scalp, on_cortex = figure.subfigures(2, 1)
-    head, cortex = mapper.head, mapper.cortex
+    rows = figure.add_gridspec(2, 1)
+    _draw_scalp(figure.add_subfigure(rows[0]), mapper.head, maps)
+    _draw_cortex(figure.add_subfigure(rows[1]), mapper.head, mapper.cortex, maps)
+    return figure
 
+
+def _draw_scalp(row: SubFigure, head: Head, maps: SpikeMaps) -> None:
     directions = spread_directions(_SCALP_POINTS)
     vertices, triangles = head.scalp.at(directions), hull_triangles(directions)
-    covered = np.linalg.norm(vertices[:, None] - head.electrode_mm, axis=2).min(axis=1) < _BEYOND_CAP_MM
+    cap = KDTree(head.electrode_mm)
+    covered = cap.query(vertices)[0] < 1.1 * np.median(cap.query(head.electrode_mm, 3)[0][:, 2])
     laplacian = realistic_laplacian(head.scalp, head.electrode_mm, vertices[covered]) @ maps.potential_uv
     limit = float(np.abs(laplacian).max()) or 1.0
     scale = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
     colours = np.full((len(vertices), 4), 0.75)
     colours[covered] = scale.to_rgba(laplacian)
-    panels = on_scalp.subplots(1, 3)
+    panels = row.subplots(1, 3)
     for axes, view in zip(panels, VIEWS, strict=False):
         draw_surface(axes, vertices, triangles, colours, view)
         seen = (head.electrode_mm - head.scalp.centre_mm) @ VIEWS[view][2] > 0
         axes.plot(*(VIEWS[view][:2] @ head.electrode_mm[seen].T), ".", color="#1c2430", markersize=2.5)
-    on_scalp.colorbar(scale, ax=panels, shrink=0.8, label="Realistic Laplacian, µV/cm²")
+    row.colorbar(scale, ax=panels, shrink=0.8, label="Realistic Laplacian, µV/cm²")
 
+
+def _draw_cortex(row: SubFigure, head: Head, cortex: Cortex, maps: SpikeMaps) -> None:
     scale = ScalarMappable(Normalize(0, 1e3 * float(maps.density.max())), _HEAT)
     colours = np.full((len(cortex.alive), 4), [0.35, 0.45, 0.6, 1])
     colours[cortex.alive] = scale.to_rgba(1e3 * maps.density)
-    panels = on_cortex.subplots(1, len(VIEWS))
+    panels = row.subplots(1, len(VIEWS))
     for axes, view in zip(panels, VIEWS, strict=True):
         draw_surface(axes, *cortex.mesh, colours, view)
         if (maps.peak_mm - head.brain.centre_mm) @ VIEWS[view][2] > -20:
             axes.plot(*VIEWS[view][:2] @ maps.peak_mm, "P", color="white", markeredgecolor="black", markersize=8)
-    on_cortex.colorbar(scale, ax=panels, shrink=0.8, label="Current density, pA·m/mm²")
-    return figure
+    row.colorbar(scale, ax=panels, shrink=0.8, label="Current density, pA·m/mm²")
 
 
 def _task_figure(result: Result, task: TaskMaps) -> Figure:
