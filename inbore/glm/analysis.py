@@ -75,7 +75,7 @@ def _doubts(inputs: Inputs, maps: Sequence[ConditionMap]) -> list[str]:
         raise InputError(f"{' '.join(doubts)} Check that the events lie within the runs and differ between conditions.")
     if few := [f"{result.name} ({result.events})" for result in maps if result.events < FEW_EVENTS]:
         doubts.append(f"Fewer than {FEW_EVENTS} events make a weak map, which one artifact can sway: {', '.join(few)}.")
-    for result in (result for result in maps if result.withheld):
+    for result in (result for result in maps if result.withheld and not result.clusters):
         top = result.withheld[0]
         doubts.append(
             f"{result.name}: {len(result.withheld)} cluster(s) pass the threshold but are not listed, because events "

@@ -58,7 +58,7 @@ def _decompose(eeg: Eeg) -> tuple[Array, Array]:
     count = min(MOST_COMPONENTS, np.linalg.matrix_rank(sample - sample.mean(axis=0), rtol=1e-4))
     if count < FEWEST_COMPONENTS:
         raise InputError(f"The EEG has {count} independent channel(s), too few for ICA. Use --regressor band.")
-    ica = FastICA(count, whiten="unit-variance", max_iter=300, random_state=0)
+    ica = FastICA(count, fun="exp", whiten="unit-variance", max_iter=300, random_state=0)
     # Background that is nearly Gaussian has no best unmixing and never settles; the spiky components do, early.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         ica.fit(sample)

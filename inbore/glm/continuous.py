@@ -1,18 +1,18 @@
 """Regressors for patients with few marks: one measure of the EEG for each volume."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inbore.errors import InputError
-from inbore.glm.eeg import SPIKE_AND_WAVE_S, Eeg, read_eeg, sound_channels, spike_waves
+from inbore.glm.eeg import Eeg, read_eeg, sound_channels
 from inbore.glm.options import Options
 from inbore.glm.pairing import Pair
-from inbore.glm.paradigms import Paradigm, condition_name
+from inbore.glm.paradigms import Paradigm
 from inbore.glm.responses import SPIKE_S, Stimulus
 from inbore.progress import Progress
+from inbore.replay.averages import Averager, spike_types
 from inbore.replay.session import Session, read_session
 from inbore.stream.labels import canonical, find_channel
 from inbore.stream.types import Array
@@ -115,15 +115,13 @@ def _map_likeness(session: Session, pairs: Sequence[Pair], options: Options, pro
 
 def _spike_map(session: Session) -> tuple[dict[str, float], str]:
     """The mean of the commonest type of spike, at its peak."""
-    spikes = session.spikes()
-    if not spikes:
+    columns = sound_channels(session)
+    average = Averager(session, columns).spikes(next(iter(spike_types(session).values()), []))
+    if average is None:
         raise InputError(
-            f"{session.folder} has no spike to take a scalp map from. Mark one with `inbore review`, or give "
-            "--map-from a session of this patient that has spikes."
+            f"{session.folder} has no spike in good EEG to take a scalp map from. Mark one with `inbore review`, or "
+            "give --map-from a session of this patient that has spikes."
         )
-    name, count = Counter(map(condition_name, spikes)).most_common(1)[0]
-    mean = spike_waves(session, [spike.onset_s for spike in spikes if condition_name(spike) == name]).mean(axis=0)
-    near_mark = np.abs(np.linspace(*SPIKE_AND_WAVE_S, len(mean))) < 0.04
-    peak = mean[np.argmax(mean.var(axis=1) * near_mark)]
-    labels = [canonical(session.layout.labels[i]) for i in sound_channels(session)]
-    return dict(zip(labels, peak, strict=True)), f"{name} (the mean of {count} in {session.folder.name})"
+    labels = [canonical(session.layout.labels[i]) for i in columns]
+    origin = f"the commonest type of spike in {session.folder.name} (a mean of {average.count})"
+    return dict(zip(labels, average.data[average.peak], strict=True)), origin

@@ -33,7 +33,7 @@ class Eeg:
 
 
 def sound_channels(session: Session) -> Array:
-    bad = session.info.get("bad_channels", ())
+    bad = {*session.info.get("bad_channels", ()), *session.settings.bad_channels}
     columns = [i for i in session.layout.indices("eeg") if session.layout.labels[i] not in bad]
     return np.array(columns or session.layout.indices("eeg"))
 
@@ -57,7 +57,7 @@ def read_eeg(session: Session, band_hz: tuple[float, float], progress: Progress 
     return Eeg(data, rate_hz, [layout.labels[i] for i in columns], ~_covered(bad, len(data), rate_hz))
 
 
-def spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
+def _spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
     """(spikes, samples, sound channels) over each spike and its slow wave, at about 200 Hz; zero at a file's end."""
     layout, columns = session.layout, sound_channels(session)
     step = max(1, int(layout.rate_hz / (2 * LOWEST_RATE_HZ)))
@@ -73,7 +73,7 @@ def spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
 
 def spike_root_energy(session: Session, peaks_s: Sequence[float]) -> Array:
     """In µV√s, on the channel where the mean of these spikes is largest (Bénar's thesis, 7.2.6)."""
-    waves = spike_waves(session, peaks_s)
+    waves = _spike_waves(session, peaks_s)
     channel = np.ptp(waves.mean(axis=0), axis=0).argmax()
     return np.sqrt(np.mean(waves[..., channel] ** 2, axis=1) * np.ptp(SPIKE_AND_WAVE_S))
 

@@ -29,19 +29,20 @@ def design_figure(designs: Sequence[Design]) -> "Figure":
             single = name not in design.conditions and np.count_nonzero(column) == 1
             row = rows.setdefault("frames left out" if single else name, np.zeros(starts[-1]))
             row[start : start + len(column)] += column
-    figure = new_figure(10, 0.9 + 0.2 * len(rows))
+    rows = dict(sorted(rows.items(), key=lambda row: row[0].startswith(("drift_", "constant"))))
+    figure = _figure(0.9 + 0.2 * len(rows), left=0.14)
     axes = figure.subplots()
     scaled = [row / (np.abs(row).max() or 1) for row in rows.values()]
     axes.imshow(scaled, "RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
     axes.vlines(starts[1:-1] - 0.5, -0.5, len(rows) - 0.5, EVENT)
-    axes.set_yticks(range(len(rows)), [name[:30] for name in rows])
+    axes.set_yticks(range(len(rows)), [name[:18] for name in rows])
     axes.set_xticks((starts[:-1] + starts[1:]) / 2, [f"run {number}" for number in range(1, len(starts))])
     return figure
 
 
 def cluster_figure(detail: Detail) -> "Figure":
     lower = ["response", "energy" if detail.energies is not None and len(detail.energies) else "response"]
-    figure = new_figure(10, 4.8 if detail.response else 2.4)
+    figure = _figure(5.2 if detail.response else 2.4)
     panels = figure.subplot_mosaic([["course", "course"], *[lower] * bool(detail.response)])
     axes, courses = panels["course"], detail.courses
     axes.plot(*_in_a_row(courses, [c.signal for c in courses]), SIGNAL, linewidth=0.8, label="measured")
@@ -60,13 +61,20 @@ def cluster_figure(detail: Detail) -> "Figure":
 
 
 def correlation_figure(details: Sequence[Detail]) -> "Figure":
-    figure = new_figure(10, 2.4)
+    figure = _figure(2.4)
     axes = figure.subplots()
     for (first, second), runs in running_correlations(details).items():
         axes.plot(*_in_a_row(details[0].courses, runs), linewidth=0.9, label=f"{first} with {second}")
     axes.set(ylim=(-1.15, 1.05), ylabel="Correlation")
     _mark_runs(axes, details[0].courses)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
+    return figure
+
+
+def _figure(height_in: float, left: float = 0.07) -> "Figure":
+    """With fixed margins: automatic layout takes as long as the drawing, and a page may hold dozens of these."""
+    figure = new_figure(10, height_in, layout=None)
+    figure.subplots_adjust(left, bottom=0.5 / height_in, right=0.98, top=1 - 0.3 / height_in, wspace=0.2, hspace=0.45)
     return figure
 
 

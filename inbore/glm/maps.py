@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import nibabel
 import numpy as np
@@ -29,8 +30,7 @@ class Cluster:
     position_mm: Array
     peak_t: float
     p: float
-    random_timing_p: float | None
-    """None for a continuous measure."""
+    random_timing_p: float
     response: str
     effect_percent: float
 
@@ -52,7 +52,7 @@ class ConditionMap:
     clusters: list[Cluster]
     """The strongest first."""
     withheld: list[Cluster]
-    """Instead of `clusters`, if events at random times give clusters as strong."""
+    """Those that pass the threshold, but that events at random times would give as well."""
 
     @property
     def events(self) -> int:
@@ -87,12 +87,13 @@ def _map(
     t = np.choose(best, stacked)
     p = family.corrected_p(t, options.correction)
     groups = _connected(study, t, p <= options.alpha)
-    timing_p = None
-    if groups and not paradigms[0].continuous:
-        designs = designs_for(study.runs, paradigms, GLOVER)
-        timing_p = random_timing_p(designs, name, [RESPONSES[response] for response in fits], study.voxels)
+    responses = [RESPONSES[response] for response in fits]
+    timing_p = random_timing_p(study, paradigms, name, responses, groups) if groups else np.empty(0)
+    stands = timing_p <= max(RANDOM_TIMING_LEVEL, options.alpha)
+    if options.correction == "fdr":  # which allows some false clusters, once there is a true one
+        stands[:] = stands.any()
     clusters = []
-    for members in groups:
+    for members, chance in zip(groups, timing_p, strict=True):
         peak = members[np.abs(t[members]).argmax()]
         response = list(fits)[best[peak]]
         index = np.unravel_index(study.voxels[peak], study.mask.shape)
@@ -102,12 +103,11 @@ def _map(
             position_mm=nibabel.affines.apply_affine(study.mean.affine, index),
             peak_t=float(t[peak]),
             p=float(p[peak]),
-            random_timing_p=None if timing_p is None else float(timing_p[members].min()),
+            random_timing_p=float(chance),
             response=response,
             effect_percent=float(fits[response].effect[peak]),
         )
         clusters.append(cluster)
-    stands = any((cluster.random_timing_p or 0) <= max(RANDOM_TIMING_LEVEL, options.alpha) for cluster in clusters)
     return ConditionMap(
         name,
         paradigms,
@@ -115,8 +115,8 @@ def _map(
         t,
         family.dof,
         thresholds={method: family.threshold(t, method, options.alpha) for method in CORRECTION_NAMES},
-        clusters=clusters if stands else [],
-        withheld=[] if stands else clusters,
+        clusters=list(compress(clusters, stands)),
+        withheld=list(compress(clusters, ~stands)),
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from inbore.stream.types import Array
 
-STEP_S = 0.05
+STEP_S = 0.1
 LENGTH_S = 32.0
 DELAYS_S = np.arange(0, LENGTH_S, STEP_S)
 """A response is an array of its values at these delays."""
@@ -82,6 +82,8 @@ class Stimulus:
 
     def predict(self, response: Array, times_s: Array) -> Array:
         """The signal at `times_s`, of any shape. One spike gives the response itself."""
+        if not len(self):
+            return np.zeros(times_s.shape)
         grid_s = np.arange(times_s.min() - LENGTH_S, times_s.max() + STEP_S, STEP_S)
         spikes = self.area_until(grid_s + STEP_S / 2) - self.area_until(grid_s - STEP_S / 2)
         return np.interp(times_s, grid_s, np.convolve(spikes, response)[: len(grid_s)])

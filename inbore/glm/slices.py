@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 PIXELS = 160
 SLICES = 8
 _BOTH_SIGNS = colors.LinearSegmentedColormap.from_list("t", ["#9ff5ff", "#1060ff", "#808080", "#ff3010", "#ffff60"])
+_COLOUR_BAR = (0.92, 0.2, 0.012, 0.6)
 _SIDES = ("PA", "LR", "LR")
 
 
@@ -40,14 +41,14 @@ class Overlay:
 
     def through(self, position_mm: Array) -> "Figure":
         """Three planes that meet at a point."""
-        figure = new_figure(10, 2.9)
+        figure = _figure(1)
         row = figure.subplots(1, 3)
         for axis, axes in enumerate(row):
             picture = self._draw(axes, axis, position_mm[axis])
             across_mm, up_mm = np.delete(position_mm, axis)
             axes.axvline(across_mm, color="#40d070", linewidth=0.5)
             axes.axhline(up_mm, color="#40d070", linewidth=0.5)
-        figure.colorbar(picture, ax=row, label="t", shrink=0.8)
+        figure.colorbar(picture, figure.add_axes(_COLOUR_BAR), label="t")
         return figure
 
     def overview(self, peaks_mm: list[Array]) -> "Figure":
@@ -57,13 +58,13 @@ class Overlay:
             heights_mm[np.abs(heights_mm - peak_mm[2]).argmin()] = peak_mm[2]
         columns = min(len(heights_mm), SLICES // 2)
         rows = -(-len(heights_mm) // columns)
-        figure = new_figure(10, 2.7 * rows)
+        figure = _figure(rows)
         grid = figure.subplots(rows, columns, squeeze=False)
         for axes, height_mm in itertools.zip_longest(grid.flat, heights_mm):
             axes.set_axis_off()
             if height_mm is not None:
                 picture = self._draw(axes, 2, height_mm)
-        figure.colorbar(picture, ax=grid, label="t", shrink=0.8 / rows)
+        figure.colorbar(picture, figure.add_axes(_COLOUR_BAR), label="t")
         return figure
 
     def _draw(self, axes: "Axes", axis: int, level_mm: float) -> Any:
@@ -79,6 +80,12 @@ class Overlay:
         for place, side in zip((0.04, 0.96), _SIDES[axis], strict=True):
             axes.text(place, 0.96, side, color="white", ha="center", va="top", transform=axes.transAxes)
         return picture
+
+
+def _figure(rows: int) -> "Figure":
+    figure = new_figure(10, 2.8 * rows, layout=None)
+    figure.subplots_adjust(left=0.01, right=0.9, bottom=0.01, top=1 - 0.1 / rows, wspace=0.04, hspace=0.12)
+    return figure
 
 
 def _sample(volume: Array, affine: Array, points_mm: Array, order: int, outside: float) -> Array:
