@@ -31,15 +31,14 @@ class Noise:
     spread_uv: Array
     """Each channel's standard deviation, in the average reference."""
     fit: DipoleFit | None
-
-    def without(self, unknown: Array) -> Array:
-        return without(self.whitener, np.flatnonzero(unknown))
+    learnt_s: float
+    template_whitener: Array
+    """Blind to the channels that the templates lack."""
 
     def matched_filter(self, values: Array) -> Array:
-        """Finds a map, NaN where it is not known, in standard deviations of the background."""
-        whitener = self.without(np.isnan(values))
-        pattern = whitener @ np.nan_to_num(values)
-        return pattern @ whitener / np.sqrt(pattern @ pattern + 1e-30)
+        """Finds a template's map, in standard deviations of the background."""
+        pattern = self.template_whitener @ np.nan_to_num(values)
+        return pattern @ self.template_whitener / np.sqrt(pattern @ pattern + 1e-30)
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,8 @@ class Background:
 
 
 def _fit(values: Array, montage: Montage, template_maps: Array) -> Model:
-    noise = tuple(_fit_noise(montage.referenced(part[:, montage.channels]), montage) for part in values)
+    unknown = np.flatnonzero(np.isnan(template_maps[:, montage.channels]).any(axis=0))
+    noise = tuple(_fit_noise(montage.referenced(part[:, montage.channels]), montage, unknown) for part in values)
     directions = [_smooth_patterns(part) for part in noise]
     patterns = np.zeros((len(noise), len(directions[0]), values.shape[2]), np.float32)
     patterns[:, :, montage.channels[: directions[0].shape[1]]] = directions
@@ -105,14 +105,15 @@ def _fit(values: Array, montage: Montage, template_maps: Array) -> Model:
     return Model(montage, noise, patterns, matched)
 
 
-def _fit_noise(values: Array, montage: Montage) -> Noise:
+def _fit_noise(values: Array, montage: Montage, unknown: Array) -> Noise:
     """A covariance in which no sample counts for much more than the median one, so that spikes do not hide spikes."""
     values = _limited(values, values)
     whitener = _whitener(values[::2], montage)
     values = _limited(values, values @ whitener.T.astype(np.float32))
     whitener = _whitener(values, montage)
     spread_uv = np.sqrt(np.einsum("ij,ij->j", values, values) / len(values) + _FLOOR_UV**2)
-    return Noise(whitener, spread_uv, montage.sphere_fit(whitener))
+    learnt_s = len(values) * STRIDE / RATE_HZ
+    return Noise(whitener, spread_uv, montage.sphere_fit(whitener), learnt_s, without(whitener, unknown))
 
 
 def _limited(values: Array, measure: Array) -> Array:

@@ -13,17 +13,19 @@ from inbore.spikes.clusters import SpikeTypes
 from inbore.spikes.features import AFTER, BEFORE, CORE, Candidate, Source, Transient
 from inbore.spikes.focal import BRAIN_RADIUS_MM
 from inbore.spikes.frames import RATE_HZ, Frames, Ring, frames_in
-from inbore.spikes.score import spike_score, template_score, threshold
+from inbore.spikes.score import least_snr, spike_score, template_score, threshold
 from inbore.spikes.templates import Template, highpass, likeness
 from inbore.spikes.wavelets import REACH, WAVELETS, project, transform
 from inbore.stream.types import Array
 
 _APART = frames_in(0.085)  # closer peaks are one discharge
+_TOGETHER = 3  # frames within which peaks of different widths are one
+_SECOND_LOOK = 3.0  # the interest at which a further width is tried
 _TRUSTED_AROUND = frames_in(0.3)
 _TEACHING_LAG = frames_in(0.5)
 _EXCESS_ENERGY = 25.0  # over the background's, to be looked at: five standard deviations in one direction
 _TEMPLATE_SNR = 3.5
-_SURE = 0.5  # whatever the sensitivity, only a spike that scores this bears on the next ones
+_SURE = 0.5  # whatever the sensitivity, a spike that scores this is no part of the background
 _AFTERMATH = frames_in(0.4)
 
 
@@ -86,7 +88,7 @@ class Detector:
         self._interest.extend(_interest(project(coefficients, model.patterns), project(coefficients, model.matched)))
         first = start - AFTER - _APART
         interest = self._interest.between(first + REACH, self._data.stop - AFTER + _APART + REACH)
-        found = (self._examine(first + int(row), int(width), model) for row, width in _peaks(interest))
+        found = (self._examine(first + int(row), interest[row], model) for row in np.flatnonzero(_peaks(interest)))
         return [spike for spike in found if spike]
 
     def teach(self, good: Array) -> None:
@@ -98,14 +100,23 @@ class Detector:
         values = self._coefficients.between((frames[0] + REACH) // STRIDE, (stop + REACH) // STRIDE)
         self._background.learn(values[plain].transpose(1, 0, 2), good)
 
-    def _examine(self, frame: int, width: int, model: Model) -> Spike | None:
+    def _examine(self, frame: int, interest: Array, model: Model) -> Spike | None:
+        """At the width where it stands out most and, failing that, at others where it stands out well."""
+        if self._last and frame - self._last.frame < _APART // 2:
+            return None
         if not self._usable.between(frame - _TRUSTED_AROUND, frame + _TRUSTED_AROUND).all():
             return None
         window = self._data.between(frame - BEFORE, frame + AFTER + 1).take(model.montage.channels, axis=1)
         frames = np.arange(frame - BEFORE, frame + AFTER + 1)
-        candidate = Candidate(
-            window, self._calm(frames) | (frames >= frame), frame, width, model.montage, model.noise[width]
-        )
+        calm = self._calm(frames) | (frames >= frame)
+        for width in map(int, np.argsort(-interest)):
+            if interest[width] < min(interest.max(), _SECOND_LOOK):
+                break
+            if spike := self._judge(Candidate(window, calm, frame, width, model.montage, model.noise[width])):
+                return spike
+        return None
+
+    def _judge(self, candidate: Candidate) -> Spike | None:
         readings = (self._read(candidate, index) for index in range(len(self._templates)))
         best = max(filter(None, readings), key=lambda match: match.transient.snr, default=None)
         best = best or self._read(candidate, None)
@@ -113,17 +124,18 @@ class Detector:
             return None
         transient, score, template = best
         self._last = transient
-        clear = _free_score(candidate, transient, familiar=False) >= _SURE
+        clear = _free_score(candidate, transient, familiar=False) >= min(self._threshold, _SURE)
         if score >= _SURE:
             self._sure.append(transient.frame)
         return Spike(candidate, transient, score, self.types.add(candidate, transient, template, clear))
 
     def _is_aftermath(self, transient: Transient) -> bool:
-        """A far smaller wave just after a spike is that spike's rebound or slow wave."""
+        """A far smaller or far slower wave just after a spike is that spike's rebound or slow wave."""
         last = self._last
         if last is None or transient.frame - last.frame > _AFTERMATH:
             return False
-        return transient.size_uv < 0.4 * last.size_uv or transient.snr < 0.5 * last.snr
+        slow = transient.shape.width_ms > max(1.8 * last.shape.width_ms, 70)
+        return slow or transient.size_uv < 0.4 * last.size_uv or transient.snr < 0.5 * last.snr
 
     def _calm(self, frames: Array) -> Array:
         """Which of these frames hold neither a sure spike nor its slow wave."""
@@ -139,6 +151,8 @@ class Detector:
             source = candidate.free_source()
         else:
             source = candidate.known_source(self._templates[template][0][candidate.montage.channels])
+        if source.snr < least_snr(self._threshold, template is not None):
+            return None
         transient = candidate.measure(source)
         if transient is None or self._score(candidate, transient, template) < self._threshold:
             return None
@@ -192,19 +206,18 @@ def _interest(smooth: Array, matched: Array) -> Array:
 
 @numba.njit(cache=True, nogil=True)
 def _peaks(interest: Array) -> Array:
-    """Rows of (frame, width) where interest is over 1 and highest within `_APART` frames."""
-    peaks, count = np.empty((len(interest), 2), np.intp), 0
+    """Which rows are over 1 and the highest of their width nearby, and the highest of any width at that very time.
+
+    Widths compete only at the same time, so that a click or a blink beside a spike does not hide it.
+    """
+    peaks = np.zeros(len(interest), np.bool_)
     for i in range(_APART, len(interest) - _APART):
-        width = 0
-        for other in range(interest.shape[1]):
-            width = other if interest[i, other] > interest[i, width] else width
-        highest = interest[i, width] > 1
+        width = interest[i].argmax()
+        top = interest[i, width]
+        peaks[i] = top > 1
         for near in range(i - _APART, i + _APART + 1):
-            if not highest:
+            if not peaks[i]:
                 break
-            for value in interest[near]:
-                highest &= value < interest[i, width] or (value == interest[i, width] and near >= i)
-        if highest:
-            peaks[count, 0], peaks[count, 1] = i, width
-            count += 1
-    return peaks[:count]
+            value = interest[near].max() if abs(near - i) <= _TOGETHER else interest[near, width]
+            peaks[i] = value < top or (value == top and near >= i)
+    return peaks

@@ -1,13 +1,14 @@
 """What is measured of a transient, to tell a spike from everything else that stands out of the EEG."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from inbore.spikes.background import Noise
-from inbore.spikes.dipole import Dipole
+from inbore.spikes.dipole import Dipole, DipoleFit
 from inbore.spikes.frames import RATE_HZ, frames_in
 from inbore.spikes.montage import Montage
 from inbore.spikes.templates import LENGTH, PEAK
@@ -59,7 +60,7 @@ class Transient:
     lead: float
     """Its size against the highest other wave of that source within a quarter second."""
     duty: float
-    """Where it starts a train of waves like itself: its width over their period. A sine's is a third or more."""
+    """Where it starts a train of waves like itself: its width over their period, a third or more for a sine. Else 0."""
     misfit: float
     shape: Shape
     channel: int
@@ -67,15 +68,17 @@ class Transient:
     size_uv: float
     amplitude_uv: float
     visibility: float
-    """Its size against the background in its largest channel, without whitening."""
+    """Its size against the background in its clearest channel, without whitening."""
     spread: float
     """The size that remains without any one electrode, as `snr`."""
     negativity: float
     """The map's negative extreme over its positive one."""
     smoothness: float
-    """Its size against the activity above 45 Hz around it, in its largest channel."""
+    """Its size against the activity above 45 Hz around it, in its clearest channel."""
     prominence: float
     """Its size against all the activity around it, slow swings included, in that channel."""
+    background_s: float
+    """How much EEG the background was learnt from."""
 
 
 class Candidate:
@@ -102,8 +105,8 @@ class Candidate:
         return self._source(whitener[:count], whitener[:count, :count] @ self.noise.fit.potentials(self.dipole), 6)
 
     def known_source(self, values: Array) -> Source:
-        """`values` is a map of the montage's channels, NaN where it is not known."""
-        whitener = self.noise.without(np.isnan(values))
+        """`values` is a template's map of the montage's channels, NaN where it is not known."""
+        whitener = self.noise.template_whitener
         return self._source(whitener, whitener @ np.nan_to_num(values), 1 + int(np.isnan(values).sum()))
 
     def _source(self, whitener: Array, pattern: Array, fitted: int) -> Source:
@@ -121,8 +124,11 @@ class Candidate:
             return None
         values, shape = self.values, Shape(*_shape(course, self.width, source.snr))
         channel, rows = main_channel(values), slice(shape.peak - PEAK, shape.peak - PEAK + LENGTH)
-        trace = self.montage.referenced(self.window)[:, channel]
-        size_uv = float(abs(values[channel]))
+        sizes_uv = np.abs(values)
+        visibility = (sizes_uv >= sizes_uv[channel] / 2) * sizes_uv / self.noise.spread_uv
+        clearest = int(visibility.argmax())
+        trace, clear_trace = self.montage.referenced(self.window)[:, [channel, clearest]].T
+        size_uv = float(sizes_uv[channel])
         return Transient(
             frame=self.frame + shape.peak - BEFORE,
             rows=rows,
@@ -136,19 +142,29 @@ class Candidate:
             channel=channel,
             size_uv=size_uv,
             amplitude_uv=float(trace[shape.peak] - trace[shape.peak - 2 * _FLANK : shape.peak - _FLANK].mean()),
-            visibility=size_uv / float(self.noise.spread_uv[channel]),
+            background_s=self.noise.learnt_s,
+            visibility=float(visibility[clearest]),
             spread=_spread(self.white, self.noise.whitener),
             negativity=float(-values.min() / max(values.max(), 1e-3)) if self.montage.averaged else 1.0,
-            smoothness=size_uv / _fast_activity(trace),
-            prominence=size_uv / float(trace[BEFORE - AFTER :].std() + 1e-6),
+            smoothness=float(sizes_uv[clearest]) / _fast_activity(clear_trace),
+            prominence=float(sizes_uv[clearest] / (clear_trace[BEFORE - AFTER :].std() + 1e-6)),
         )
 
-    def head_dipole(self, values: Array) -> Dipole | None:
-        """The dipole of a map of the montage's channels, in the head that the user chose."""
+    @cached_property
+    def _head_fit(self) -> tuple[DipoleFit, Array] | None:
         montage, noise = self.montage, self.noise
-        if montage.cap.head is montage.cap.sphere:
-            return noise.fit.fit(values[: len(montage.placed)]) if noise.fit else None
-        return montage.head_dipole(values, noise.whitener)
+        if montage.cap.head is not montage.cap.sphere:
+            return montage.head_fit(noise.whitener)
+        return (noise.fit, np.arange(len(montage.placed))) if noise.fit else None
+
+    def head_dipole(self, values: Array | None = None) -> Dipole | None:
+        """Its dipole, or that of another map of the montage's channels, in the head that the user chose."""
+        if self._head_fit is None:
+            return None
+        fit, channels = self._head_fit
+        if values is None and fit is self.noise.fit:
+            return self.dipole
+        return fit.fit((self.values if values is None else values)[channels])
 
 
 def main_channel(values: Array) -> int:

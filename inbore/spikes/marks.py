@@ -39,7 +39,7 @@ class Marks:
         self._recent.append((transient.frame, cluster))
         if candidate.dipole:
             self.regions.add_spike(cluster, candidate.dipole.position_mm)
-        dipole = candidate.head_dipole(candidate.values)
+        dipole = candidate.head_dipole()
         extra = {"snr": round(transient.snr, 1), "width_ms": round(transient.shape.width_ms, 1)}
         return Event(
             "spike",

@@ -6,7 +6,7 @@ from inbore.head import load_head
 from inbore.head.electrodes import locate
 from inbore.head.model import Head, SphereHead
 from inbore.settings import Settings
-from inbore.spikes.dipole import FEWEST_ELECTRODES, Dipole, DipoleFit, Sources
+from inbore.spikes.dipole import FEWEST_ELECTRODES, DipoleFit, Sources
 from inbore.stream.types import Array, Layout
 
 FEWEST_FOR_AVERAGE = 6  # with fewer channels, an average reference would smear a spike over all of them
@@ -67,14 +67,14 @@ class Montage:
         rows = self.cap.sphere.rows[self.placed]
         return DipoleFit(self.cap.sphere.sources, rows, None if whitener is None else whitener[:count, :count])
 
-    def head_dipole(self, values: Array, whitener: Array) -> Dipole | None:
-        """The dipole of a map of `channels`, in the head that the user chose."""
+    def head_fit(self, whitener: Array) -> tuple[DipoleFit, Array] | None:
+        """The fit in the head that the user chose, and which of `channels` it takes: that head may lack some."""
         head, count = self.cap.head, len(self.placed)
-        present = np.flatnonzero(head.rows[self.placed] >= 0) if head else ()
+        present = np.flatnonzero(head.rows[self.placed] >= 0) if head else np.empty(0, int)
         if head is None or len(present) < FEWEST_ELECTRODES:
             return None
         whitener = without(whitener[:count, :count], np.setdiff1d(np.arange(count), present))[:, present]
-        return DipoleFit(head.sources, head.rows[self.placed[present]], whitener).fit(values[present])
+        return DipoleFit(head.sources, head.rows[self.placed[present]], whitener), present
 
 
 def without(whitener: Array, channels: Array) -> Array:

@@ -20,6 +20,11 @@ def threshold(sensitivity: float) -> float:
     return 0.8 - 0.6 * sensitivity
 
 
+def least_snr(least_score: float, template: bool) -> float:
+    """Nothing smaller can reach this score, so it need not be measured."""
+    return sqrt(least_score / (1 - least_score)) * (TEMPLATE_EVIDENCE if template else FAMILIAR_EVIDENCE)
+
+
 def spike_score(transient: Transient, eccentricity: float | None, near_eyes: bool, familiar: bool) -> float:
     """`eccentricity` is that of its dipole; None without positions. `near_eyes`: it is largest on the forehead."""
     evidence = min(_evidence(transient), _MOST_EVIDENCE) * prod(doubts(transient, eccentricity, near_eyes).values())
@@ -42,10 +47,11 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
     shape = transient.shape
     # Spikes are negative at the scalp. A positive one must be large, and without positions it could be a blink.
     positive = 0.0 if near_eyes else 0.25 if eccentricity is None else 0.45
+    # Waves like it close by tell against it, unless they form a train too sharp for a rhythm.
+    alone = _ramp(transient.duty, 0.33, 0.28, 0.2) if transient.duty else _ramp(transient.lead, 1.0, 4.0, 0.72)
     return {
         "too small to see": _ramp(transient.visibility, 2.0, 4.5) * _ramp(transient.size_uv, 12, 35),
-        "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * _ramp(transient.lead, 1.0, 2.2, 0.72),
-        "the start of a rhythm": _ramp(transient.duty, 0.33, 0.28, 0.2),
+        "one wave of a rhythm": _ramp(transient.contrast, 3.0, 5.0) * alone,
         "too slow": _ramp(shape.width_ms, *((85, 62) if near_eyes else (120, 85))),
         "movement": _ramp(transient.prominence, 0.4, 0.9),
         "a step": _ramp(shape.rise, 0.3, 0.6) * _ramp(shape.fall, 0.45, 0.8),
@@ -57,7 +63,8 @@ def doubts(transient: Transient, eccentricity: float | None, near_eyes: bool) ->
         ),
         "not from the brain": _ramp(transient.misfit, 0.55, 0.25)
         * (0.8 if eccentricity is None else _ramp(eccentricity, 1.0, 0.95, 0.85)),
-        "positive": _ramp(transient.negativity, 0.45, 0.9, positive),
+        "positive": _ramp(transient.negativity, 0.45, 0.9, positive) * _ramp(transient.negativity, 0.9, 1.5, 0.88),
+        "little to compare it with": _ramp(transient.background_s, 2, 15, 0.85),
     }
 
 

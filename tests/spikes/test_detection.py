@@ -13,10 +13,11 @@ TIMES = [6.0, 9.3, 12.1, 16.4, 19.0, 23.7, 27.2]
 @pytest.mark.parametrize("labels", [CAP_19, CAP_29], ids=len)
 @pytest.mark.parametrize("width_s", [0.009, 0.018, 0.028])
 def test_marks_spikes_and_sharp_waves_at_their_peaks(labels, width_s):
-    spikes, _ = detect(Eeg(labels=labels).add_spikes(TIMES, width_s=width_s, amplitude_uv=150))
-    assert onsets(spikes) == pytest.approx(TIMES, abs=0.013)
+    times = np.add(TIMES, 10)
+    spikes, _ = detect(Eeg(40, labels=labels).add_spikes(times, width_s=width_s, amplitude_uv=180))
+    assert onsets(spikes) == pytest.approx(times, abs=0.013)
     assert {(spike.channel, spike.cluster, spike.duration_s) for spike in spikes} == {("T7", 1, 0)}
-    assert np.median([spike.amplitude_uv for spike in spikes]) == pytest.approx(-150, abs=15)
+    assert np.median([spike.amplitude_uv for spike in spikes]) == pytest.approx(-180, abs=20)
     assert np.median([np.linalg.norm(np.subtract(spike.position_mm, TEMPORAL)) for spike in spikes]) < 12
 
 
@@ -129,6 +130,20 @@ def test_a_burst_gets_a_duration(interval_s, slow_wave):
     assert onsets(spikes) == pytest.approx([7, *burst, 17], abs=0.013)
     assert [spike.duration_s for spike in spikes] == pytest.approx([0, 7 * interval_s, *[0] * 8], abs=0.02)
     assert [spike.extra.get("burst") for spike in spikes] == [None, *[1] * 8, None]
+
+
+def test_a_slow_wave_larger_than_its_spike_is_not_marked():
+    spikes, _ = detect(Eeg(labels=CAP_19).add_spikes(TIMES, amplitude_uv=300, slow_wave=1.3))
+    assert onsets(spikes) == pytest.approx(TIMES, abs=0.013)
+
+
+def test_clear_spikes_vouch_for_faint_ones_like_them():
+    faint = np.arange(20, 58, 3.0)
+    alone, vouched, unlike = (
+        [at for at in onsets(detect(Eeg(60).add_spikes(faint, amplitude_uv=55).add_spikes(*clear))[0]) if at > 19]
+        for clear in (([100], TEMPORAL), ([10, 14], TEMPORAL, 150), ([10, 14], PARIETAL, 150))
+    )
+    assert len(vouched) > max(len(alone), len(unlike))
 
 
 def test_a_polyspike_is_marked():
