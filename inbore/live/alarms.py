@@ -29,8 +29,8 @@ def current_alarms(part: Part, silence_s: float, disk_left_s: float) -> dict[str
             )
     if cleaning.failure:
         alarms["cleaning"] = f"CLEANING STOPPED ({cleaning.failure}). The raw recording goes on."
-    elif part.results.cut_short:
-        alarms["results"] = f"Only the raw signal is being saved: {part.results.cut_short}."
+    if part.results.raw_only:
+        alarms["raw only"] = "Only the raw signal is being saved, to make the free space last."
     if part.falling_behind(BEHIND_S):
         alarms["behind"] = f"CLEANING IS {part.behind_s:.0f} s BEHIND. The raw recording goes on."
     if part.monitor and part.monitor.died:

@@ -18,7 +18,9 @@ class Results:
 
     def __init__(self, track: Track, settings: Settings, origin: str) -> None:
         self.cut_short: str | None = None
-        """Why the cleaned file ends before the raw one."""
+        """Why the cleaned file lacks samples that the raw one has."""
+        self.raw_only = False
+        """Set while the last free space is kept for the raw file. What is skipped becomes NaN if writing resumes."""
         self._track = track
         self._writer = SessionWriter(track.folder, track.layout, settings, origin)
         self._lock = threading.Lock()
@@ -28,7 +30,10 @@ class Results:
         self._closed = False
 
     def write(self, output: "Output") -> None:
-        if not self.cut_short:
+        if self.raw_only:
+            self.cut_short = self.cut_short or "the last free space was kept for the raw file"
+            self.add_events(output.events)
+        else:
             self._attempt(self._writer.write, output)
 
     def add_events(self, events: list[Event]) -> None:

@@ -53,11 +53,6 @@ class Runner:
         self._notices: list[str] = []
         self._faults: list[str] = []
 
-    @property
-    def ready(self) -> bool:
-        """Whether the cleaning has started, or never will."""
-        return any(part.cleaning.ready or part.cleaning.failure for part in self._parts)
-
     def run(self) -> None:
         """Until the time is up, or the operator stops it or closes the window."""
         self._intake.start()
@@ -107,13 +102,13 @@ class Runner:
 
     def _report(self, part: Part) -> None:
         self._pass_notices(part)
-        if self._disk.left_s < disk.RESERVE_S and not part.results.cut_short:
-            part.results.cut_short = "the last free space was kept for the raw file"
+        part.results.raw_only = self._disk.left_s < disk.RESERVE_S
         alarms = current_alarms(part, self._intake.silence_s, self._disk.left_s)
         for kind in alarms.keys() - self._alarms.keys():
             part.results.log_alarm(alarms[kind])
             self._operator.alarm(alarms[kind])
         self._alarms = alarms
+        notices = self._notices if part.cleaning.ready or part.cleaning.failure else [LOADING]
         status = {
             **part.cleaning.status,
             "recording": part.track.error is None and "silence" not in alarms,
@@ -123,7 +118,7 @@ class Runner:
             "delay_s": part.behind_s,
             "spikes": part.cleaning.spikes,
             "alarms": [*alarms.values(), *self._faults],
-            "notices": self._notices if self.ready else [LOADING],
+            "notices": [*notices, part.results.remedy()] if part.results.cut_short else notices,
         }
         if part.monitor:
             part.monitor.set_status(status)

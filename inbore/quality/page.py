@@ -88,7 +88,7 @@ def _ratio_maps(comparison: Comparison, set_up: SetUp) -> str:
         certain = power.p_holm[band, columns] < ALPHA
         image = draw_scalp_map(axes, comparison.electrodes, np.log2(power.ratio[band, columns]), limit, certain)
         axes.set_title(BANDS[band])
-    ticks = np.linspace(-limit, limit, 5)
+    ticks = np.linspace(-limit, limit, 5).tolist()
     figure.colorbar(image, ax=row, shrink=0.8, label="Ratio").set_ticks(ticks, labels=[f"{2**x:.2f}" for x in ticks])
     return embed(figure)
 

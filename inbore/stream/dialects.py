@@ -77,10 +77,14 @@ def parse_header(xml: str) -> Header:
         root = ElementTree.Element("info")  # it is then neither signal nor markers, and no obstacle to other streams
     desc = root.find("desc")
     return Header(
-        *(one_line(root.findtext(key) or "") for key in ("name", "type")),
-        int(_number(root, "channel_count") or 0),
-        _number(root, "nominal_srate") or 0.0,
-        *(one_line(_text(root, key)) for key in ("channel_format", "source_id", "uid", "hostname")),
+        name=one_line(root.findtext("name") or ""),
+        type=one_line(_text(root, "type")),
+        channel_count=int(_number(root, "channel_count") or 0),
+        rate_hz=_number(root, "nominal_srate") or 0.0,
+        format=one_line(_text(root, "channel_format")),
+        source_id=one_line(_text(root, "source_id")),
+        uid=_text(root, "uid"),
+        hostname=one_line(_text(root, "hostname")),
         desc=ElementTree.Element("desc") if desc is None else desc,
     )
 

@@ -19,7 +19,7 @@ MAX_MESSAGE_BYTES = 64 << 20
 _START = struct.Struct("<Id")
 _DATA = struct.Struct("<III")
 _MARKER = struct.Struct("<IIIi")
-_VALUE_TYPES = {DATA_INT16: np.dtype("<i2"), DATA_FLOAT32: np.dtype("<f4")}
+_VALUE_TYPES: dict[int, np.dtype] = {DATA_INT16: np.dtype("<i2"), DATA_FLOAT32: np.dtype("<f4")}
 
 
 class ProtocolError(InputError):

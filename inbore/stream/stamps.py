@@ -19,8 +19,10 @@ class StampRing:
 
     def add(self, stamps: Array) -> None:
         size, stop = len(self._stamps), self.count + len(stamps)
-        kept = stamps[-size:]
-        self._stamps[np.arange(stop - len(kept), stop) % size] = kept
+        if (slot := self.count % size) + len(stamps) <= size:
+            self._stamps[slot : slot + len(stamps)] = stamps
+        else:
+            self._stamps[np.arange(self.count, stop)[-size:] % size] = stamps[-size:]
         self.count = stop
 
     def skip(self, samples: int) -> None:
@@ -29,6 +31,9 @@ class StampRing:
 
     def between(self, start: int, stop: int) -> Array:
         """Samples too old to be kept get stamps counted back from the oldest that is."""
+        slot = start % len(self._stamps)
+        if start >= self.count - len(self._stamps) and slot + stop - start <= len(self._stamps):
+            return self._stamps[slot : slot + stop - start].copy()
         samples = np.arange(start, stop)
         kept = np.maximum(samples, self.count - len(self._stamps))
         return self._stamps[kept % len(self._stamps)] - (kept - samples) / self._rate_hz

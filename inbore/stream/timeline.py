@@ -47,6 +47,8 @@ class Timeline:
         self._held: list[_Delivery] = []
         self._lags: deque[float] = deque(maxlen=HISTORY)
         self._arrival_lags: deque[float] = deque(maxlen=HISTORY)
+        self._steady = 0
+        """Deliveries in a row whose stamps followed the count exactly."""
         self._undecided = 0
         self._restarted = False
 
@@ -79,24 +81,25 @@ class Timeline:
         """
         if not self._held or self._restarted:
             return []
-        if not self._lags:
-            self._lags.append(float(self._held_lags()[0].min()))
-        floor, threshold = self._floor()
-        punctual = np.flatnonzero(np.concatenate(self._held_lags(first)) <= floor + threshold)
+        held = self._samples_before(len(self._held))
+        newest_lag = float(self._held[-1].stamps[-1]) - (self._count + held - 1) / self._rate_hz
+        if not self._lags or newest_lag <= sum(self._floor()):  # the usual case, which needs no arrays
+            return self._release(held)
+        punctual = np.flatnonzero(np.concatenate(self._held_lags(first)) <= sum(self._floor()))
         return self._release(self._samples_before(first) + int(punctual[-1]) + 1) if len(punctual) else []
 
     def _floor(self) -> tuple[float, float]:
         """The lag of a punctual sample, and how far above it a sample is late."""
-        lags = np.array(self._lags)
-        if len(lags) < MIN_HISTORY:
-            return float(lags.min()), EARLY_THRESHOLD_S
+        if len(self._lags) < MIN_HISTORY:
+            return min(self._lags), EARLY_THRESHOLD_S
         if self._exact():
-            return float(lags[-1]), 0.5 / self._rate_hz
-        return float(lags.min()), max(MIN_THRESHOLD_S, 1.5 / self._rate_hz, JITTER_FACTOR * _jitter(lags))
+            return self._lags[-1], 0.5 / self._rate_hz
+        ordered = sorted(self._lags)
+        jitter = ordered[len(ordered) // 2] - ordered[0]
+        return ordered[0], max(MIN_THRESHOLD_S, 1.5 / self._rate_hz, JITTER_FACTOR * jitter)
 
     def _exact(self) -> bool:
-        steps = np.abs(np.diff(np.array(self._lags)))
-        return len(self._lags) >= MIN_HISTORY and steps.max() < EXACT_SAMPLES / self._rate_hz
+        return self._steady >= len(self._lags) >= MIN_HISTORY
 
     def _judge(self) -> list[Samples | Gap]:
         """Decide what lies before the held samples, and release at least one of them."""
@@ -168,18 +171,16 @@ class Timeline:
             data, stamps, arrival_s = self._held[0]
             taken = min(samples, len(data))
             if learn:
-                self._undecided = 0
-                lags = stamps[:taken] - np.arange(self._count, self._count + taken) / self._rate_hz
-                self._lags.append(float(lags.min()))
-                self._arrival_lags.append(arrival_s - (self._count + len(data)) / self._rate_hz)
+                lag = float(stamps[taken - 1]) - (self._count + taken - 1) / self._rate_hz
+                self._learn(lag, arrival_s - (self._count + len(data)) / self._rate_hz)
             ready.append(Samples(data[:taken], stamps[:taken]))
             self._held[:1] = [_Delivery(data[taken:], stamps[taken:], arrival_s)] if taken < len(data) else []
             self._count += taken
             samples -= taken
         return ready
 
-
-def _jitter(lags: Array) -> float:
-    """How far the typical lag lies above the lowest."""
-    ordered = np.sort(lags)
-    return float(ordered[len(ordered) // 2] - ordered[0])
+    def _learn(self, lag: float, arrival_lag: float) -> None:
+        steady = not self._lags or abs(lag - self._lags[-1]) < EXACT_SAMPLES / self._rate_hz
+        self._steady, self._undecided = self._steady + 1 if steady else 0, 0
+        self._lags.append(lag)
+        self._arrival_lags.append(arrival_lag)

@@ -301,9 +301,17 @@ def test_the_last_free_space_goes_to_the_raw_file(tmp_path, monkeypatch):
     monkeypatch.setattr(disk, "free_bytes", lambda folder: 60 * disk.bytes_per_second(LAYOUT))
     rig = Rig(tmp_path)
     rig.await_alarm("DISK NEARLY FULL")
-    rig.send(np.s_[:])
+    rig.send(np.s_[:3000])
+    wait_until(lambda: rig.latest.get("elapsed_s") == 3 and rig.latest["delay_s"] == 0)
+    rig.await_saved(3000)
+    assert (tmp_path / "clean.eeg").stat().st_size == 0
+    monkeypatch.undo()
+    wait_until(lambda: "raw signal" not in str(rig.latest["alarms"]))
+    rig.send(np.s_[3000:])
     assert "kept for the raw file" in rig.end()[0].faults[0]
-    assert [len(signal) for signal in signals(tmp_path)] == [6000, 0]
+    raw, clean = signals(tmp_path)
+    np.testing.assert_array_equal(raw, DATA)
+    np.testing.assert_array_equal(clean[3000:], DATA[3000:] / 2)
 
 
 def test_free_space_is_checked_at_the_start(tmp_path, monkeypatch):

@@ -1,9 +1,11 @@
 """An amplifier's LSL stream as a source: scaled, joined with its markers, its gaps found, its restarts followed."""
 
+import contextlib
 import time
 from collections.abc import Sequence
 
 import numpy as np
+import pylsl
 from pylsl.util import LostError
 
 from inbore.errors import InputError
@@ -16,11 +18,13 @@ from inbore.stream.marker_join import MarkerJoin
 from inbore.stream.scale import ScaleCheck
 from inbore.stream.source import MAX_GAP_S, Gap, Item, NewPart, Notice, Samples
 from inbore.stream.timeline import Timeline
-from inbore.stream.types import Array
+from inbore.stream.types import Array, Layout
 
 BUFFER_S = 120
 PULL_S = 0.1
 """The most signal taken in one pull."""
+LEAST_PULL_S = 0.004
+CHUNK_IN_FLIGHT_S = 0.0003
 SUSPECT_SILENCE_S = 0.5
 """After this, the sender may be another: liblsl takes longer than this to reconnect, and does not tell."""
 
@@ -86,8 +90,7 @@ class LslSource:
     def _pull(self, timeout_s: float) -> tuple[Array, Array]:
         if self._connection:
             try:
-                limit = self.layout.samples(PULL_S)
-                values, stamps = self._connection.inlet.pull_chunk(timeout_s, limit, min_samples=1, as_numpy=True)
+                values, stamps = _gather(self._connection.inlet, self.layout, timeout_s)
                 self._offset_s = self._connection.clock_offset_s() or self._offset_s
                 with np.errstate(over="ignore", invalid="ignore"):
                     return (values * self._description.gains).astype(np.float32, copy=False), stamps
@@ -154,6 +157,21 @@ class LslSource:
             self._pending.append(NewPart(self.layout, f"The stream came back changed: {self.header.summary()}."))
             self._pending += map(Notice, description.notes)
         return True
+
+
+def _gather(inlet: pylsl.StreamInlet, layout: Layout, timeout_s: float) -> tuple[Array, Array]:
+    """Wait for a few samples, then take the rest of the sender's chunk with them: each pull runs all stages."""
+    least = max(1, int(LEAST_PULL_S * layout.rate_hz))
+    values, stamps = inlet.pull_chunk(timeout_s, least)
+    if len(stamps) < least:
+        return values, stamps
+    time.sleep(CHUNK_IN_FLIGHT_S)
+    rest = min(inlet.samples_available(), layout.samples(PULL_S) - least)
+    with contextlib.suppress(LostError):
+        if rest:
+            more_values, more_stamps = inlet.pull_chunk(0.0, rest)
+            return np.concatenate((values, more_values)), np.concatenate((stamps, more_stamps))
+    return values, stamps
 
 
 def _no_answer(header: Header) -> str:

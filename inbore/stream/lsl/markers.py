@@ -14,8 +14,11 @@ from inbore.errors import InputError
 from inbore.stream.dialects import OUR_AMPLIFIER, Header, belongs_to, marker_texts, parse_header
 from inbore.stream.lsl.discovery import Found, Lookout
 
+THIS_HOST = socket.gethostname()
 CONNECT_S = 2.0
 LOOK_INTERVAL_S = 0.2
+MARKERS_AT_ONCE = 64
+"""So that a flood of markers cannot keep the samples waiting."""
 STRANGER_S = 1.5
 """An unknown marker stream is left alone for this long, in case its own signal shows up after it."""
 
@@ -26,7 +29,7 @@ class Connection(NamedTuple):
 
     def clock_offset_s(self, timeout_s: float = 0.0) -> float | None:
         """What makes its stamps this computer's, if known yet. Estimating it on one computer would only add error."""
-        if self.header.hostname == socket.gethostname():
+        if self.header.hostname == THIS_HOST:
             return 0.0
         try:
             return self.inlet.time_correction(timeout_s)
@@ -36,7 +39,7 @@ class Connection(NamedTuple):
 
 def connect(found: Found, buffer_s: int, recover: bool) -> Connection | None:
     """None if the sender does not answer. The samples do not flow until `subscribe`."""
-    inlet = pylsl.StreamInlet(found.info, max_buflen=buffer_s, recover=recover)
+    inlet = pylsl.StreamInlet(found.info, max_buflen=buffer_s, recover=recover, as_numpy=True)
     try:
         # Without this, the first pull would ask for the description, and wait for ever on a frozen sender.
         return Connection(inlet, parse_header(inlet.info(CONNECT_S).as_xml()))
@@ -59,7 +62,7 @@ def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Se
     if markers.name in names or (belongs_to(markers, signal) and markers.hostname == signal.hostname):
         return True
     others = markers.source_id.startswith(OUR_AMPLIFIER) or any(belongs_to(markers, s) for s in streams if s.is_signal)
-    return not others and markers.hostname in (signal.hostname, socket.gethostname())
+    return not others and markers.hostname in (signal.hostname, THIS_HOST)
 
 
 class MarkerStreams:
@@ -83,14 +86,15 @@ class MarkerStreams:
         markers = []
         for uid, connection in list(self._joined.items()):
             try:
-                rows, stamps = connection.inlet.pull_chunk(0.0, 64, as_numpy=True)
+                for _ in range(MARKERS_AT_ONCE):
+                    values, stamp = connection.inlet.pull_sample(0.0)
+                    if values is None:
+                        break
+                    if connection.header.hostname != self._signal.hostname:
+                        stamp += (connection.clock_offset_s() or 0.0) - signal_offset_s
+                    markers += [(text, stamp) for text in marker_texts(connection.header, values)]
             except LostError:
                 self._joined.pop(uid, None)
-                continue
-            same_clock = connection.header.hostname == self._signal.hostname
-            offset_s = 0.0 if same_clock else (connection.clock_offset_s() or 0.0) - signal_offset_s
-            for row, stamp in zip(rows, stamps, strict=True):
-                markers += [(text, stamp + offset_s) for text in marker_texts(connection.header, row)]
         return markers
 
     def close(self) -> None:
