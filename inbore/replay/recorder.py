@@ -94,7 +94,7 @@ class SessionWriter:
         self._notes = list(source.pop("notes", ()))
         now = datetime.now().astimezone()
         started = started or (None if source.get("kind") == "file" else now)
-        self._fixed = {
+        self._fixed: dict[str, Any] = {
             "software": {"name": "inbore", "version": __version__},
             "created": now.isoformat(timespec="seconds"),
             "started": started and started.isoformat(),

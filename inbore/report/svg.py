@@ -19,7 +19,7 @@ class Drawing:
     def __init__(self, width: float, height: float, label: str) -> None:
         self._size, self._label, self._parts = (width, height), label, list[str]()
 
-    def add(self, tag: str, content: str = "", **attributes: float | str) -> None:
+    def add(self, tag: str, content: str = "", /, **attributes: float | str) -> None:
         spelled = {name: value if isinstance(value, str) else f"{value:.5g}" for name, value in attributes.items()}
         pairs = " ".join(f'{name.replace("_", "-")}="{escape(value)}"' for name, value in spelled.items())
         self._parts.append(f"<{tag} {pairs}>{escape(content)}</{tag}>")

@@ -12,6 +12,9 @@ from inbore.stream.types import Array, Marker
 LONGEST_GAP_S = 600.0
 """A longer gap is shortened to this: a wrong clock must not fill the disk."""
 _SHORTEST_GAP_S = 0.004  # with stamps read off a computer's clock, less may be a change of load
+RATE_TOLERANCE = 0.01
+"""No crystal is this far off its rate: such a sender is paced by software, and its stamps wander."""
+_SHORTEST_UNCLOCKED_GAP_S = 0.1
 _CATCH_UP_S = 30.0  # a stalled sender has emptied its buffer by then
 _BLOCK_S = 0.005
 _JITTER_FACTOR = 4.0
@@ -42,9 +45,11 @@ def find_gaps(stamps: Array, rate_hz: float) -> list[Gap]:
     jitter_s = float(np.median(lowest - floor_ahead(1.0)))
     exact = np.percentile(np.abs(np.diff(lowest)), 90) < _EXACT_SAMPLES * period_s
     threshold_s = period_s / 2 if exact else max(_SHORTEST_GAP_S, 1.5 * period_s, _JITTER_FACTOR * jitter_s)
+    if abs(period_s * rate_hz - 1) > RATE_TOLERANCE:
+        threshold_s = max(threshold_s, _SHORTEST_UNCLOCKED_GAP_S)
     floor = floor_ahead(_CATCH_UP_S)
     gaps: list[Gap] = []
-    for index in np.flatnonzero(np.diff(floor) > threshold_s / 2):
+    for index in np.flatnonzero(np.diff(floor) > threshold_s / 2).tolist():
         since = gaps[-1].before if gaps else 0
         first = max(index * block, since)
         rises = np.diff(lags[first : first + block + span]) > (floor[index + 1] - floor[index]) / 2

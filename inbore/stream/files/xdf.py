@@ -19,13 +19,14 @@ import pyxdf
 from inbore.errors import InputError
 from inbore.stream import dialects, limits
 from inbore.stream.dialects import Header
-from inbore.stream.files.gaps import find_gaps, with_gaps
+from inbore.stream.files.gaps import RATE_TOLERANCE, find_gaps, with_gaps
 from inbore.stream.files.pieces import library_errors
 from inbore.stream.files.recording import Stored
 from inbore.stream.types import Array, Marker
 
 _STREAM_HEADER_TAG, _SAMPLES_TAG = 2, 3
 _IN_MEMORY_BYTES = 64 * 2**20
+_LONG_ENOUGH_S = 10.0  # to tell a rate from jittered stamps
 _EDGE_S = 0.1  # a marker this close to the signal's first or last stamp still belongs to it
 
 
@@ -52,8 +53,19 @@ def read(path: Path) -> Stored:
     limits.check_marker_count(len(timed))
     markers = _placed(timed, stamps, _numbered_samples(values, [channel.label for channel in channels]))
     companion = any(dialects.belongs_to(headers[i], signal) for i in marker_ids)
+    gaps = find_gaps(stamps, signal.rate_hz)
+    notes += _rate_doubt(stamps, values.samples + sum(gap.samples for gap in gaps), signal.rate_hz)
     stored = Stored(channels, signal.rate_hz, values.samples, values.read, markers, notes, has_triggers=companion)
-    return with_gaps(stored, find_gaps(stamps, signal.rate_hz))
+    return with_gaps(stored, gaps)
+
+
+def _rate_doubt(stamps: Array, samples: int, rate_hz: float) -> list[str]:
+    span_s = float(stamps[-1]) - float(stamps[0]) if len(stamps) else 0.0
+    if not span_s > _LONG_ENOUGH_S or abs(samples / span_s / rate_hz - 1) <= RATE_TOLERANCE:
+        return []
+    return [
+        f"The stream states {rate_hz:g} Hz, but its timestamps show {samples / span_s:.4g}. Times go by the former."
+    ]
 
 
 def _open(path: Path) -> io.BufferedIOBase:
@@ -147,11 +159,16 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
     """pyxdf reports damage only to its log."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(records.append)  # returns None, so that nothing is printed
+
+    def keep_unprinted(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger.addFilter(keep_unprinted)
     try:
         yield records
     finally:
-        logger.removeFilter(records.append)
+        logger.removeFilter(keep_unprinted)
 
 
 def _load(

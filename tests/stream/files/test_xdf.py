@@ -48,6 +48,13 @@ def test_a_clock_reset_is_no_gap_of_its_size(tmp_path):
     assert np.flatnonzero(np.isnan(whole(recording)[:, 0])).tolist() == list(range(7500, 8000))
 
 
+def test_a_sender_without_a_clock_is_told_of_and_gets_no_gaps(tmp_path):
+    pauses_s = np.random.default_rng(0).choice([0.0043, 0.02], 3000, p=[0.99, 0.01])
+    recording = open_recording(xdf(tmp_path / "a.xdf", eeg(stamps=100 + np.cumsum(pauses_s))))
+    assert recording.samples == 3000
+    assert "states 250 Hz" in recording.notes[0]
+
+
 def test_old_brainamp_counts_and_a_trigger_channel(tmp_path):
     codes = np.full((3000, 1), -1)
     codes[[500, 510], 0] = 128, 0
