@@ -8,8 +8,8 @@ from inbore.stream.types import Array
 
 @numba.njit(cache=True, nogil=True)
 def mix(data: Array, matrix: Array) -> Array:
-    """`data @ matrix`, in the matrix's precision."""
-    out = np.zeros((len(data), matrix.shape[1]), matrix.dtype)
+    """`data @ matrix`, all float32."""
+    out = np.zeros((len(data), matrix.shape[1]), np.float32)
     for i in range(len(data)):
         result = out[i]
         for k in range(len(matrix)):

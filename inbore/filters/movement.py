@@ -1,7 +1,8 @@
 """Marks head movement: a large slow swing in most channels, with a pattern that no source in the brain has.
 
 A lead that moves in the field picks up a voltage of its own, so movement is rough from electrode to electrode.
-Blinks and focal spikes are not widespread, and generalised discharges are smooth; they are not marked.
+Blinks are not widespread, and discharges are smooth over the scalp or begin with a sharp wave: neither is marked,
+since a spike in a marked stretch is lost.
 """
 
 from typing import Any
@@ -21,8 +22,10 @@ SETTLED_S = 3  # of usable EEG, before anything is marked
 LARGE = 4.0  # times the usual size, in the median channel
 LEAST_UV = 25.0
 BEYOND_DOUBT_UV = 300.0  # in the median channel: marked whatever its pattern
-WIDESPREAD = 0.17  # the median channel over the largest
-ROUGH = 1.5  # times the roughness of the usual EEG
+WIDESPREAD = 0.12  # the median channel over the largest
+ROUGH = 0.7  # times the roughness of the usual EEG, which many sources make up
+SHARP_HZ = 9.0  # a wave that bends as a sine of this frequency would is a spike
+SHARP_MEMORY_S = 0.6  # covers the slow wave after it
 HOLD_S = 0.45
 NEW_NORMAL_S = 10  # a swing that lasts this long is learnt as usual
 
@@ -47,6 +50,7 @@ class MovementStage:
         self._band = Sos(sections)
         self._band(np.zeros((1, len(self._columns))))
         self._rows: list[Array] = []
+        self._bend = np.zeros(1)
         self._marked_until, self._count, self._stop = 0, 0, 0
         self._disturbed, self._restless_s = False, 0
 
@@ -74,12 +78,16 @@ class MovementStage:
         return block.replace(flags=block.flags | moving * np.uint8(MOVEMENT)) if moving.any() else block, []
 
     def _swings(self, first: int) -> list[int]:
-        ticks = self._history.since(first)
-        if not len(ticks.usable):
+        if self._history.stop == first:
             return []
-        data = self._band(ticks.steps[:, self._columns])
+        ticks = self._history.since(first - 1)
+        steps = ticks.steps.take(self._columns, 1)
+        if ticks.start == first:
+            steps = np.vstack([steps[:1], steps])
+        data = self._band(steps[1:])
         self._rows.append(data)
-        return (first + np.flatnonzero(_is_swing(data, self._precision, self._usual) & ticks.usable)).tolist()
+        swings = _is_swing(data, steps, self._precision, self._usual, self._clock.tick_hz, self._bend)
+        return (first + np.flatnonzero(swings & ticks.usable[-len(data) :])).tolist()
 
     def _learn(self, now: int) -> None:
         data, self._rows = np.concatenate(self._rows).astype(float), []
@@ -113,25 +121,36 @@ class MovementStage:
 
 
 @numba.njit(cache=True, nogil=True)
-def _is_swing(data: Array, precision: Array, usual: Array) -> Array:
-    """For each tick. `usual` holds the EEG's size in the median channel, and its roughness."""
+def _is_swing(data: Array, steps: Array, precision: Array, usual: Array, tick_hz: float, bend: Array) -> Array:
+    """For each tick. `usual` holds the EEG's size in the median channel and its roughness; `bend` carries over."""
     out, channels = np.zeros(len(data), np.bool_), data.shape[1]
-    field = np.empty(channels)
+    field, curvature = np.empty(channels), np.empty(channels)
     for t in range(len(data)):
-        centre = data[t].sum() / channels if channels > 2 else 0.0
-        power = largest = 0.0
         for c in range(channels):
-            field[c] = data[t, c] - centre
-            power, largest = power + field[c] ** 2, max(largest, abs(field[c]))
+            field[c], curvature[c] = data[t, c], steps[t + 1, c] - steps[t, c]
+        power, largest = _centre(field)
+        bend[0] = max(bend[0] * (1 - 2 / (SHARP_MEMORY_S * tick_hz)), _centre(curvature)[0])
         needed = max(LARGE * usual[0], LEAST_UV, WIDESPREAD * largest)
         large = huge = 0
         for c in range(channels):
             large += abs(field[c]) > needed
             huge += abs(field[c]) > max(needed, BEYOND_DOUBT_UV)
-        if 2 * large > channels:
+        out[t] = 2 * huge > channels
+        if 2 * large > channels and bend[0] < (2 * np.pi * SHARP_HZ / tick_hz) ** 4 * power:
             roughness = 0.0
             for c in range(channels):
                 for k in range(channels):
                     roughness += field[c] * precision[c, k] * field[k]
-            out[t] = 2 * huge > channels or roughness > ROUGH * usual[1] * power
+            out[t] |= roughness > ROUGH * usual[1] * power
     return out
+
+
+@numba.njit(cache=True, nogil=True)
+def _centre(field: Array) -> tuple[float, float]:
+    """Take out the mean of the channels, if there are enough. Returns the power and the largest size left."""
+    mean = field.sum() / len(field) if len(field) > 2 else 0.0
+    power = largest = 0.0
+    for c in range(len(field)):
+        field[c] -= mean
+        power, largest = power + field[c] ** 2, max(largest, abs(field[c]))
+    return power, largest

@@ -52,7 +52,7 @@ class ReferenceStage:
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         signals = self._without_offsets(block.data[:, self._references]) * ~block.bad[:, self._references]
-        self._past, self._held = np.concatenate([self._past, signals]), Block.join([self._held, block])
+        self._past, self._held = np.concatenate([self._past, signals]), self._held.extended(block)
         return self._release(len(self._held) - self.lookahead), []
 
     def finish(self) -> tuple[Block, list[Event]]:

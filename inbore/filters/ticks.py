@@ -31,7 +31,7 @@ class Ticks(NamedTuple):
         return self.start + len(self.usable)
 
     def between(self, start: int, stop: int) -> "Ticks":
-        start = min(max(start, self.start), self.stop)
+        start = min(max(start, self.start), self.start + len(self.usable))
         rows = slice(start - self.start, max(start, stop) - self.start)
         return Ticks(start, self.steps[rows], self.bad[rows], self.usable[rows])
 

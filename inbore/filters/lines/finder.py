@@ -12,7 +12,7 @@ from inbore.stream.types import Array
 SEGMENT_S = 4.0
 SEGMENTS = 15
 LOWEST_HZ = 15.0  # below it a narrow peak may be alpha, a spindle or a seizure
-HIGHEST_HZ = 200.0
+HIGHEST_HZ, HIGHEST_MAINS_HZ = 100.0, 200.0
 MAINS_HZ = (50.0, 60.0)
 BACKGROUND_BINS = 16
 FLANK_BINS = (3, 6)  # a line stands above what lies this far to either side
@@ -37,26 +37,36 @@ class LineFinder:
         self._columns = columns
         self.length = round(segment_s * tick_hz)
         self._bin_hz = tick_hz / self.length
-        self._bins = min(int(HIGHEST_HZ / self._bin_hz) + FLANK_BINS[1] + 1, self.length // 2)
+        self._bins = min(int(HIGHEST_MAINS_HZ / self._bin_hz) + FLANK_BINS[1] + 1, self.length // 2)
         self._window = np.hanning(self.length).astype(np.float32)
         self._segments: deque[Array] = deque(maxlen=SEGMENTS)
 
     def look(self, ticks: Ticks, known_hz: Array) -> list[Line] | None:
-        """The lines, given further overlapping segments; None if there is nothing to judge by."""
+        """The lines, given the next one and a half segments; None if there is nothing to judge by."""
         before = self._segments[-1] if self._segments else None
-        for start in range(ticks.start, ticks.stop - self.length + 1, self.length // 2):
-            self._add(ticks.between(start, start + self.length))
+        # Overlapping segments give a first answer sooner; after that they are not worth their cost.
+        for stop in (ticks.stop - self.length // 2, ticks.stop)[len(self._segments) >= SEGMENTS :]:
+            if stop - self.length >= ticks.start:
+                self._add(ticks.between(stop - self.length, stop))
         if not self._segments or self._segments[-1] is before:
             return None
-        heights, power = np.median(self._segments, axis=0)
-        peaks = self._narrow_peaks(heights, known_hz)
+        segments, lines = np.array(self._segments), list[Line]()
+        # All segments show the weak lines, and the last few show sooner one that has just begun.
+        for count in sorted({min(len(segments), count) for count in (3, 7, SEGMENTS)}):
+            found = self._lines(segments[-count:], known_hz)
+            lines += [a for a in found if all(abs(a.frequency_hz - b.frequency_hz) > 2 * self._bin_hz for b in lines)]
+        return sorted(lines, key=lambda line: -line.height)[:MOST_LINES]
+
+    def _lines(self, segments: Array, known_hz: Array) -> list[Line]:
+        heights, power = np.sort(segments, axis=0)[(len(segments) - 1) // 2]
+        needed = np.exp(np.interp(len(segments), list(NEEDED_HEIGHTS), np.log(list(NEEDED_HEIGHTS.values()))))
+        peaks = self._narrow_peaks(heights, needed, known_hz)
         rhythms = [(hz, power[at]) for at, hz in peaks if 1.6 < hz < LOWEST_HZ]
-        lines = [
+        return [
             Line(hz, float(heights[at]))
             for at, hz in peaks
-            if hz >= LOWEST_HZ and (is_mains(hz) or not _is_overtone(hz, power[at], rhythms))
+            if is_mains(hz) or (LOWEST_HZ <= hz <= HIGHEST_HZ and not _is_overtone(hz, power[at], rhythms))
         ]
-        return sorted(lines, key=lambda line: -line.height)[:MOST_LINES]
 
     def _add(self, ticks: Ticks) -> None:
         columns = self._columns[~ticks.bad.any(0)[self._columns]]
@@ -72,22 +82,18 @@ class LineFinder:
         of_steps = np.maximum(np.sin(np.pi * np.arange(self._bins) / self.length), 1e-3) ** 2
         self._segments.append(np.stack([(power / (background + 1e-6)).mean(0), power.mean(0) / of_steps]))
 
-    def _narrow_peaks(self, heights: Array, known_hz: Array) -> list[tuple[int, float]]:
+    def _narrow_peaks(self, heights: Array, needed: float, known_hz: Array) -> list[tuple[int, float]]:
         near, far = FLANK_BINS
-        needed = np.exp(np.interp(len(self._segments), list(NEEDED_HEIGHTS), np.log(list(NEEDED_HEIGHTS.values()))))
-        found = []
-        for at in np.flatnonzero(heights[far:-2] > KEPT_HEIGHT) + far:
-            around = heights[at - far : at + far + 1]
-            if heights[at] < around[far - 2 : far + 3].max():
-                continue
-            # Each side counts by its median, so that a neighbouring line does not hide this one.
-            flank = max(np.median(around[: far - near + 1]), np.median(np.r_[around[far + near :], 1.0]), 1.0)
-            rise, fall = np.log(heights[at] / (heights[[at - 1, at + 1]] + 1e-12))
-            hz = float((at + 0.5 * (rise - fall) / (rise + fall + 1e-12)) * self._bin_hz)
-            is_known = np.any(np.abs(known_hz - hz) < self._bin_hz)
-            if heights[at] > flank * (KEPT_HEIGHT if is_known else needed):
-                found.append((int(at), hz))
-        return found
+        around = sliding_window_view(np.pad(heights, far, constant_values=1.0), 2 * far + 1)
+        tops = np.flatnonzero((heights > KEPT_HEIGHT) & (heights >= around[:, far - 2 : far + 3].max(1)))
+        around = around[tops] + 1e-12
+        # Each side counts by its median, so that a neighbouring line does not hide this one.
+        flanks = np.sort([around[:, : far - near + 1], around[:, far + near :]])[:, :, 1:3].mean(2).max(0).clip(1)
+        rise, fall = np.log(around[:, far] / around[:, far - 1]), np.log(around[:, far] / around[:, far + 1])
+        hz = (tops + 0.5 * (rise - fall) / (rise + fall + 1e-12)) * self._bin_hz
+        is_known = (np.abs(hz[:, None] - known_hz) < self._bin_hz).any(1)
+        narrow = (heights[tops] > flanks * np.where(is_known, KEPT_HEIGHT, needed)) & (tops < self._bins - 2)
+        return list(zip(tops[narrow].tolist(), hz[narrow].tolist(), strict=True))
 
 
 def glaring_lines(ticks: Ticks, tick_hz: float, columns: Array) -> list[Line]:

@@ -1,12 +1,13 @@
 """The pipeline's stage that finds and removes lines. Where it finds none, it changes nothing."""
 
+from collections import deque
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from inbore.filters.lines.canceller import FRAME_S, Tones, cancel
-from inbore.filters.lines.finder import Line, LineFinder, glaring_lines, is_mains
+from inbore.filters.lines.finder import HIGHEST_HZ, SEGMENT_S, SEGMENTS, Line, LineFinder, glaring_lines, is_mains
 from inbore.filters.ticks import Clock, History, pieces
 from inbore.stream.block import Block
 from inbore.stream.deferred import Deferred
@@ -15,7 +16,8 @@ from inbore.stream.types import Array, Event, Layout
 LOWEST_TICK_HZ = 480.0
 SAME_LINE_HZ = 0.4
 OFF_TUNE_HZ = 0.12  # a tone this far from its line has lost it, and starts afresh
-MOST_CHANNELS = 64  # searched; the lines found are removed from all
+MOST_CHANNELS = 40  # searched; the lines found are removed from all
+ABOVE_RESIDUE = 30.0  # a lower peak that the scanner may have made is the gradient stage's business
 PATIENCE = 3  # looks in which a line may be missing
 
 
@@ -40,6 +42,8 @@ class LineStage:
         self._last, self._spoilt = np.zeros(channels, np.float32), np.ones(channels, bool)
         self._seen: list[Line] = []
         self._stop = 0
+        self._slices: deque[float] = deque(maxlen=64)  # their latest onsets, in seconds
+        self._slice_age_s = np.full(1, np.nan, np.float32)
 
     def rewind(self) -> None:
         self._start(self._tones.turns, patience=2 * PATIENCE)
@@ -57,6 +61,7 @@ class LineStage:
         parts, changed = [], False
         for piece, review in pieces(block, self._review_every):
             self._history.add(piece)
+            self._note_slices(piece)
             data = piece.data
             if len(self._tones.turns):
                 changed = True
@@ -70,6 +75,21 @@ class LineStage:
 
     def finish(self) -> tuple[Block, list[Event]]:
         return Block.plain(self._stop, np.empty((0, len(self._wanted)), np.float32)), []
+
+    def _note_slices(self, block: Block) -> None:
+        ages_s = np.concatenate([self._slice_age_s, block.slice_age_s])
+        self._slice_age_s = ages_s[-1:]
+        for row in np.flatnonzero(ages_s[1:] < ages_s[:-1]).tolist():
+            self._slices.append((block.start + row) / self._layout.rate_hz - float(ages_s[row + 1]))
+
+    def _may_be_residue(self, line: Line) -> bool:
+        """Whether a scan ran lately, and the line is at a multiple of its slice rate or where the readout aliases."""
+        now_s = self._history.stop / self._clock.tick_hz
+        if len(self._slices) < 3 or now_s - self._slices[-1] > SEGMENTS * SEGMENT_S or line.height > ABOVE_RESIDUE:
+            return False
+        slice_hz = 1 / np.median(np.diff(self._slices))
+        off_hz = abs(line.frequency_hz - round(line.frequency_hz / slice_hz) * slice_hz)
+        return bool(off_hz < 0.01 * line.frequency_hz or line.frequency_hz > HIGHEST_HZ)
 
     def _review(self) -> None:
         if self._job:
@@ -91,6 +111,8 @@ class LineStage:
             distances = np.abs(tuned_hz - line.frequency_hz)
             if distances.min(initial=np.inf) < OFF_TUNE_HZ * max(1, line.frequency_hz / 50):
                 self._patience[distances.argmin()] = PATIENCE
+            elif distances.min(initial=np.inf) > SAME_LINE_HZ and self._may_be_residue(line):
+                continue
             else:
                 self._patience[distances < SAME_LINE_HZ] = 0
                 new_hz.append(line.frequency_hz)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inbore.filters.pulse.follower import DECIDED_S, ECG_KNOWN_S
 from inbore.filters.pulse.mean_beat import DRIFT_HZ
 from inbore.filters.pulse.signals import LONGEST_BEAT_S, band
 from inbore.filters.pulse.template import cut_epochs
@@ -10,7 +11,6 @@ from inbore.filters.pulse.tracker import Tracker
 from inbore.stream.types import Array
 
 BEATS = 25
-LATE_S = 0.11  # a cycle runs on until the next beat is known
 
 
 class AverageBeat:
@@ -27,11 +27,12 @@ class AverageBeat:
         if len(beats) < 3:
             return
         ticks = tracker.history.since(int(beats[0] - tick_hz))
-        onsets, lengths = beats[:-2] - ticks.start, np.diff(beats)[:-1] + LATE_S * tick_hz
+        late = (ECG_KNOWN_S if tracker.ecg_works else DECIDED_S) * tick_hz + tracker.ahead  # until a beat is known
+        onsets, lengths = beats[:-2] - ticks.start, np.diff(beats)[:-1] + late
         sound = cut_epochs((ticks.usable[:, None] & ~ticks.bad).astype(np.float32), onsets, self._rows) > 0.99
         counted = sound & (np.arange(self._rows) < lengths[:, None])[:, :, None]
         if len(onsets) >= self._beats:  # after a rewind, keep the mean of more beats
-            epochs = cut_epochs(np.ascontiguousarray(band(ticks.steps, tick_hz, DRIFT_HZ)), onsets, self._rows)
+            epochs = cut_epochs(band(ticks.steps, tick_hz, DRIFT_HZ), onsets, self._rows)
             # Late rows, which few cycles reach, fade out.
             mean = (epochs * counted).sum(0) / np.maximum(counted.sum(0), len(onsets) / 3)
             self._wave[: self._rows] = undo_smoothing(mean) * tracker.learner.targets(tracker.known.lead)

@@ -43,8 +43,9 @@ def learn_filter(ticks: Ticks, columns: Array, tick_hz: float) -> EcgFilter | No
 
 def refresh_filter(lead: EcgFilter, ticks: Ticks, beats: Array, tick_hz: float) -> EcgFilter:
     """The filter fitted again to later ticks, whose R waves are known."""
-    good = ticks.usable & ~ticks.bad[:, lead.column]
-    taps, quality = _fit_taps(ticks.steps[:, lead.column], good, beats[beats > ticks.start] - ticks.start, tick_hz)
+    taps, quality = _fit_taps(
+        ticks.steps[:, lead.column], ticks.usable, beats[beats > ticks.start] - ticks.start, tick_hz
+    )
     return EcgFilter(lead.column, taps, quality) if quality > LEAST_QUALITY else lead
 
 
@@ -60,7 +61,8 @@ def unlabelled_lead(ticks: Ticks, columns: Array, tick_hz: float) -> Array:
 
 
 def _learn_lead(ticks: Ticks, column: int, tick_hz: float) -> EcgFilter | None:
-    steps, good = ticks.steps[:, column : column + 1], ticks.usable & ~ticks.bad[:, column]
+    good = ticks.usable & _at_present_size(ticks.steps[:, column], tick_hz)  # a lead that clips still serves
+    steps = ticks.steps.take([column], 1) * good[:, None]
     if good.sum() < 3.5 * tick_hz or not steps.any():
         return None
     best = None
@@ -76,6 +78,13 @@ def _learn_lead(ticks: Ticks, column: int, tick_hz: float) -> EcgFilter | None:
         if best and best.quality > 0.75:
             break
     return best
+
+
+def _at_present_size(steps: Array, tick_hz: float) -> Array:
+    """False up to the last tick at which the lead was several times as large as it is now."""
+    sizes = np.abs(steps)
+    latest = sizes[sizes > 0][-round(LONGEST_BEAT_S * tick_hz) :].max(initial=0)
+    return np.arange(len(steps)) > np.flatnonzero(sizes > 3 * latest).max(initial=-len(steps)) + 0.1 * tick_hz
 
 
 def _first_guess(lead: Array, tick_hz: float) -> Array:
@@ -149,9 +158,8 @@ class RWaveDetector:
     def detect(self, ticks: Ticks) -> tuple[Array, Array]:
         """The new R waves, and the tick at which each became known. `ticks` begin at `needs_from`."""
         column = self.lead.column
-        answer = fir(self.lead.taps, np.ascontiguousarray(ticks.steps[:, column : column + 1]))[:, 0]
-        good = ticks.usable & ~ticks.bad[:, column]
-        found = _pick(answer, good, ticks.start, self._next, self._tick_hz, self._state)
+        answer = fir(self.lead.taps, ticks.steps.take([column], 1))[:, 0]
+        found = _pick(answer, ticks.usable, ticks.start, self._next, self._tick_hz, self._state)
         self._next = ticks.stop
         return found[:, 0] - DELAY_S * self._tick_hz, found[:, 1].astype(np.int64)
 

@@ -33,6 +33,7 @@ class _State(NamedTuple):
     onsets: Array
     seen: Array
     """For each slot, the last tick that it has learnt from."""
+    learning: Array
     means: Array
     covariances: Array
     chances: Array
@@ -47,11 +48,11 @@ class Follower:
     def __init__(self, model: PulseModel, tick_hz: float, start: int, drawn: int) -> None:
         self.model, self._tick_hz = model, tick_hz
         modes = model.waves.shape[2] - 1
-        chances = np.zeros(round((LEAD_S + DECIDED_S) * tick_hz) + 4)
+        chances = np.zeros(round((LEAD_S + DECIDED_S) * tick_hz) + 6)
         chances[0] = 1
         self._state = _State(
-            np.full(SLOTS, -1e9), np.zeros(SLOTS, np.int64), np.zeros((SLOTS, modes)), np.zeros((SLOTS, modes, modes)),
-            chances, np.array([start, drawn, 0], np.int64), np.array([1.0, model.interval, 1.0]),
+            np.full(SLOTS, -1e9), np.zeros(SLOTS, np.int64), np.zeros(SLOTS, bool), np.zeros((SLOTS, modes)),
+            np.zeros((SLOTS, modes, modes)), chances, np.array([start, drawn, 0], np.int64), np.array([1.0, model.interval, 1.0]),
         )  # fmt: skip
         self._mean_beat = np.ascontiguousarray(model.whitened[:, :, 0])
         self.leave_out(np.zeros(len(model.filters), bool))
@@ -84,7 +85,7 @@ class Follower:
             self.model.waves, self.model.whitened, self._mean_beat, self._state,
         )  # fmt: skip
         found[:, 0] += lead
-        return mix(courses, self.model.maps), found
+        return mix(courses.astype(np.float32), self.model.maps), found
 
 
 @numba.njit(cache=True, nogil=True)
@@ -100,34 +101,32 @@ def _follow(
     gains = np.zeros(state.means.shape)
     tick = front = state.counts[TICK]
     while tick < stop:
-        onset = np.nan
         if given_count < len(given) and known[given_count] <= tick:
-            if given[given_count] > state.onsets[state.counts[NEWEST]] + 0.2 * tick_hz:
-                onset = given[given_count]
-            given_count += 1
-            if np.isnan(onset):
+            onset, given_count = given[given_count], given_count + 1
+            if onset < state.onsets[state.counts[NEWEST]] + 0.8 * SHORTEST_BEAT_S * tick_hz:
                 continue
         else:
             if sound[tick - start]:
                 _predict(data[tick - start], tick, whitened, state, slopes, error)
                 _weigh_new_beat(error, tick, has_ecg, tick_hz, mean_beat, state)
-                _learn(error, tick, slopes, gains, state)
+                _learn(error, slopes, gains, state)
             else:
                 _age_chances(0.0, state.chances)
-            if tick >= front:
-                front = tick + 1
-                state.levels[MISFIT] += (min(state.levels[LEVEL], 6.0) - state.levels[MISFIT]) / (4 * tick_hz)
-                onset = tick - _decided_age(state.chances)
-                while drawn <= tick + ahead:
-                    _draw(courses[drawn - first_drawn], drawn, tick, waves, state)
-                    drawn += 1
-                if not np.isnan(onset):
-                    found[found_count, 0], found[found_count, 1] = onset, tick
-                    found_count += 1
             tick += 1
-        if not np.isnan(onset):
-            _begin_beat(onset, state)
-            tick = min(tick, max(int(onset) + 1, front - len(state.chances), start))  # go over its start once more
+            if tick <= front:
+                continue
+            front = tick
+            state.levels[MISFIT] += (min(state.levels[LEVEL], 6.0) - state.levels[MISFIT]) / (4 * tick_hz)
+            while drawn < tick + ahead:
+                _draw(courses[drawn - first_drawn], drawn, tick - 1, waves, state)
+                drawn += 1
+            onset = tick - 1 - _decided_age(state.chances)
+            if np.isnan(onset):
+                continue
+            found[found_count, 0], found[found_count, 1] = onset, tick - 1
+            found_count += 1
+        _begin_beat(onset, state)
+        tick = min(tick, max(int(onset) + 1, front - len(state.chances), start))  # go over its start once more
     state.counts[TICK], state.counts[DRAWN] = tick, drawn
     return courses, found[:found_count]
 
@@ -155,8 +154,10 @@ def _predict(observed: Array, tick: int, whitened: Array, state: _State, slopes:
         error[k] = observed[k]
     for slot in range(SLOTS):
         age = tick - state.onsets[slot]
-        if not 1 <= age < len(whitened) - 2:
-            slopes[slot, 0, 0] = 0.0  # marks the slot as idle
+        under_way = 1 <= age < len(whitened) - 2
+        state.learning[slot] = under_way and state.seen[slot] < tick
+        state.seen[slot] = max(state.seen[slot], tick)
+        if not under_way:
             continue
         row = int(age)
         a, b, c, d = cubic_weights(age - row)
@@ -168,7 +169,6 @@ def _predict(observed: Array, tick: int, whitened: Array, state: _State, slopes:
             for m in range(means.shape[1]):
                 expected += slopes[slot, k, m + 1] * means[slot, m]
             error[k] -= expected
-        slopes[slot, 0, 0] = 1.0
 
 
 @numba.njit(cache=True, nogil=True)
@@ -208,22 +208,24 @@ def _weigh_new_beat(error: Array, tick: int, has_ecg: bool, tick_hz: float, mean
 @numba.njit(cache=True, nogil=True)
 def _decided_age(chances: Array) -> float:
     """The age of a further beat that is now old and likely enough to be decided on, or NaN."""
-    age = len(chances) - 3
+    age = len(chances) - 5
+    while age < len(chances) - 2 and chances[age + 1] > chances[age]:  # the peak may have jumped past
+        age += 1
     younger, middle, older = chances[age - 1], chances[age], chances[age + 1]
-    if middle < max(younger, older) or chances[age - 2 :].sum() < 0.5 * chances.sum():
+    if middle < max(younger, older) or chances[len(chances) - 7 :].sum() < 0.5 * chances.sum():
         return np.nan
     rise, fall = np.log(middle / (younger + 1e-150)), np.log(middle / (older + 1e-150))
     return age + 0.5 * (rise - fall) / (rise + fall + 1e-12)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _learn(error: Array, tick: int, slopes: Array, gains: Array, state: _State) -> None:
+def _learn(error: Array, slopes: Array, gains: Array, state: _State) -> None:
     """A Kalman update for one component after the other. Beats are taken to be independent of each other."""
     means, covariances, modes = state.means, state.covariances, state.means.shape[1]
     for k in range(len(error)):
         doubt = 0.0
         for slot in range(SLOTS):
-            if slopes[slot, 0, 0] and state.seen[slot] < tick:
+            if state.learning[slot]:
                 for i in range(modes):
                     gain = 0.0
                     for j in range(modes):
@@ -234,7 +236,7 @@ def _learn(error: Array, tick: int, slopes: Array, gains: Array, state: _State) 
         state.levels[LEVEL] += (min(innovation**2 / (1 + doubt), 1e4) - state.levels[LEVEL]) * 0.4 / len(error)
         variance = doubt + max(1.0, state.levels[LEVEL] / SURPRISE) ** 2
         for slot in range(SLOTS):
-            if slopes[slot, 0, 0] and state.seen[slot] < tick:
+            if state.learning[slot]:
                 for i in range(modes):
                     share = gains[slot, i] / variance
                     means[slot, i] += share * innovation
@@ -245,8 +247,6 @@ def _learn(error: Array, tick: int, slopes: Array, gains: Array, state: _State) 
                     for i in range(modes):
                         explained += slopes[slot, later, i + 1] * gains[slot, i]
                     error[later] -= explained * innovation / variance
-    for slot in range(SLOTS):
-        state.seen[slot] = max(state.seen[slot], tick)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -19,6 +19,7 @@ EEG_SEARCH_S = 20.0
 # Of the EEG's power. Outside the magnet too, the heart leaves a trace of a few per cent, which is left alone.
 LEAST_SHARE, LEAST_SHARE_IN_MAGNET = 0.05, 0.02
 LASTING_BEATS = 24
+FEW_CHANNELS = 6  # with fewer, the field's patterns cannot be counted
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,16 @@ class Knowledge:
 
 @dataclass(frozen=True)
 class Tasks:
+    """What is due, and how things stand."""
+
     find_ecg: bool
     fit: bool
     may_refit: bool
+    """Unasked, because the beats were found afresh."""
     ecg_works: bool
     beats_come: bool
+    troubled: bool
+    """The present model fits worse than it did."""
     in_magnet: bool
 
 
@@ -55,6 +61,7 @@ class Learner:
         self._eeg = np.array([channel.kind == "eeg" for channel in layout.channels])
         distrusted = {label.casefold() for label in settings.bad_channels}
         self._eligible = self._eeg & [label.casefold() not in distrusted for label in layout.labels]
+        self.has_references = len(layout.indices("reference")) > 0  # such a cap is only worn in the magnet
         self.uses_ecg = (settings.ecg or "").casefold() != "none"
         self.labelled_leads = layout.indices("ecg") if self.uses_ecg else np.empty(0, np.intp)
         self._possible_leads = np.intersect1d(layout.indices("eeg", "other"), layout.electrical)
@@ -68,18 +75,17 @@ class Learner:
         return self._eligible & self.targets(lead)
 
     def learn(self, ticks: Ticks, known: Knowledge, tasks: Tasks) -> Knowledge:
-        ecg_works = tasks.ecg_works
         if tasks.find_ecg and (lead := self._find_lead(self._latest(ticks, ECG_SEARCH_S), known.lead)):
             beats, _ = RWaveDetector(lead, self._tick_hz, ticks.start).detect(ticks)
             known = replace(known, lead=lead, beats=self._merged(known.beats, beats), retimed=True)
-            ecg_works = True
-        elif tasks.fit and ecg_works and known.lead:
+            tasks = replace(tasks, ecg_works=True)
+        elif tasks.fit and tasks.ecg_works and known.lead:
             lead = refresh_filter(known.lead, self._latest(ticks, ECG_REFRESH_S), known.beats, self._tick_hz)
             known = replace(known, lead=lead)
         if not (tasks.fit or (known.retimed and tasks.may_refit)):
             return known
-        if ecg_works or (known.model and tasks.beats_come):
-            return self._refit(ticks, known, ecg_works, tasks.in_magnet)
+        if tasks.ecg_works or (known.model and tasks.beats_come):
+            return self._refit(ticks, known, tasks)
         return self._search(self._latest(ticks, EEG_SEARCH_S), known, tasks.in_magnet)
 
     def _latest(self, ticks: Ticks, seconds: float) -> Ticks:
@@ -111,22 +117,25 @@ class Learner:
             return None
         return MeanBeat(ticks, beats, channels, trusted, self._tick_hz)
 
-    def _refit(self, ticks: Ticks, known: Knowledge, ecg_works: bool, in_magnet: bool) -> Knowledge:
+    def _refit(self, ticks: Ticks, known: Knowledge, tasks: Tasks) -> Knowledge:
         mean = self._mean_beat(ticks.between(known.since, ticks.stop), known.beats, known.lead)
         if mean is None:
             return known
+        if known.model and mean.beats < min(known.model.beats, LASTING_BEATS) and not (tasks.troubled or known.retimed):
+            return known  # a long scan that could not be cleaned has pushed most beats out of the history
         since = mean.changed_at()
         if since is not None and (fresh := self._mean_beat(ticks.between(since, ticks.stop), known.beats, known.lead)):
             mean, known = fresh, replace(known, since=since)
-        present = _is_large(mean, in_magnet or known.model is not None)
+        present = _is_large(mean, tasks.in_magnet or known.model is not None)
         if present and not known.model:
-            present = (mean.is_manifold() or (ecg_works and mean.beats >= LASTING_BEATS)) and mean.is_lasting()
+            proven = mean.beats >= LASTING_BEATS or self.sources(known.lead).sum() < FEW_CHANNELS
+            present = (mean.is_manifold() or (tasks.ecg_works and proven)) and mean.is_lasting()
         model = fit_model(mean, self.targets(known.lead)) if present else None
         return replace(known, model=model, judged=known.judged or present or mean.beats > LEAST_BEATS + 2)
 
     def _search(self, ticks: Ticks, known: Knowledge, in_magnet: bool) -> Knowledge:
         sources = self.sources(known.lead)
-        too_few_to_tell = sources.sum() < 6
+        too_few_to_tell = sources.sum() < FEW_CHANNELS
         if sources.any() and (in_magnet or not too_few_to_tell):
             eeg = Ticks(ticks.start, ticks.steps.compress(sources, 1), ticks.bad.compress(sources, 1), ticks.usable)
             for beats in search_beats(eeg, self._tick_hz):

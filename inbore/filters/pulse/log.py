@@ -84,7 +84,8 @@ class HeartLog:
         if self._lead and not self._expected:
             said.append(f"Channel {self._lead} holds an ECG and was used as one. Give --ecg {self._lead} to keep it "
                         "out of spike detection too, or --ecg none.")  # fmt: skip
-        if self._in_magnet and not self._had_artifact and self._seconds > ENOUGH_S:
+        unexplained = self._in_magnet and not len(self._layout.indices("reference"))
+        if unexplained and not self._had_artifact and self._seconds > ENOUGH_S:
             said.append("No pulse artifact was found although the scanner ran, so none was removed.")
         if self._artifact_lost_at_s is not None:
             said.append(f"The pulse artifact was no longer found at {self._artifact_lost_at_s:.0f} s. "

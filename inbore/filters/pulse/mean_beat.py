@@ -15,8 +15,9 @@ ARTIFACT_BAND_HZ = (2.0, 20.0)
 MOST_COMPONENTS = 10
 LEAST_BEATS = 6
 RECENT_BEATS = 8
-FLOOR = 1e-3
-THRESHOLD = 1.5
+FLOOR = 1e-3  # of the mean variance: an average reference leaves one direction empty
+LEAST_STRENGTH = 1.5  # of a component's power, over what chance gives
+CHANGED = 0.25  # the mean correlation between the recent beats' departures
 
 
 def trusted_ticks(ticks: Ticks, beats: Array, eligible: Array, tick_hz: float) -> tuple[Array, Array]:
@@ -45,7 +46,7 @@ class MeanBeat:
         self.onsets = beats - ticks.start - LEAD_S * tick_hz
         self.interval = float(np.median(np.diff(beats)))
         self.sections = butterworth(1, tick_hz, *ARTIFACT_BAND_HZ)
-        self.data = np.ascontiguousarray(band(ticks.steps.compress(channels, 1), tick_hz, DRIFT_HZ))
+        self.data = band(ticks.steps.compress(channels, 1), tick_hz, DRIFT_HZ)
         # A first mean, with only the wildest ticks left out, shows which others are not ordinary.
         self._average(calm_weight(self.data, trusted, tick_hz) ** 0.5)
         self.rest = self.data.copy()
@@ -71,7 +72,7 @@ class MeanBeat:
         # The largest component that averaging alone would leave, for some 30 independent values in a beat.
         chance = self.tick_hz * self.interval / self.weight.sum() * (1 + np.sqrt(len(eeg) / 30)) ** 2
         self.strengths = sizes[:MOST_COMPONENTS] ** 2 / chance
-        count = int(np.sum(self.strengths > THRESHOLD))
+        count = int(np.sum(self.strengths > LEAST_STRENGTH))
         self.filters, self.maps = self._whiten @ axes[:count].T, axes[:count] @ colour
         self.locked = in_band @ self.filters @ self.maps
         self.share = float(np.sum(self.locked**2) / self.interval / (np.trace(eeg) + 1e-12))
@@ -103,13 +104,19 @@ class MeanBeat:
 
     def changed_at(self) -> int | None:
         """The tick from which the latest beats all depart from the mean alike, as after a turn of the head."""
-        if len(self.onsets) < 3 * RECENT_BEATS:
+        if len(self.onsets) < 2 * RECENT_BEATS:
             return None
-        recent = self.onsets[-RECENT_BEATS - 1 : -1]
-        departures = self._epochs(self._rest_in_band, recent)
+        onsets = self.onsets[-3 * RECENT_BEATS : -1]
+        departures = self._epochs(self._rest_in_band, onsets)
         departures /= np.linalg.norm(departures, axis=1, keepdims=True) + 1e-9
-        alike = (np.sum(departures.sum(0) ** 2) - RECENT_BEATS) / (RECENT_BEATS * (RECENT_BEATS - 1))
-        return self._ticks.start + int(recent[0]) if alike > 0.3 else None
+        recent = departures[-RECENT_BEATS:].sum(0)
+        own = np.arange(len(onsets)) >= len(onsets) - RECENT_BEATS
+        alike = (departures @ recent - own) / (RECENT_BEATS - own)  # with the recent beats but for itself
+        if np.sort(alike[own])[1] < CHANGED or alike[-RECENT_BEATS] < CHANGED:
+            return None
+        # The change came where the beats begin to be half as alike as the recent ones.
+        first = np.argmin(np.cumsum(np.r_[0, alike - 0.5 * alike[own].mean()]))
+        return self._ticks.start + int(onsets[first])
 
     def is_lasting(self) -> bool:
         """Whether the earlier and the later beats share their mean, as a rhythm near the heart's rate does not."""

@@ -26,9 +26,6 @@ EEG_ORDER = 4  # of the autoregressive model of the EEG
 PRIOR_GAIN = 0.12
 PRIOR_DELAY_S = 0.006
 PRIOR_BEATS = 25
-NOISE_MARGIN = 0.5
-ROUNDS = 1
-SCALE = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class PulseModel:
         if not lost.any():
             return self.filters
         estimate = -np.linalg.solve(self.precision[np.ix_(lost, lost)], self.precision[lost])
-        return (self.filters + estimate.T @ self.filters[lost]) * ~lost[:, None]
+        return ((self.filters + estimate.T @ self.filters[lost]) * ~lost[:, None]).astype(np.float32)
 
 
 def fit_model(mean: MeanBeat, targets: Array) -> PulseModel:
@@ -71,23 +68,22 @@ def fit_model(mean: MeanBeat, targets: Array) -> PulseModel:
 
     # The EEG is first taken to be all that the mean leaves, and then what the modes leave of that.
     eeg = departures
-    for turn in range(ROUNDS + 1):
+    for last in (False, True):
         whiten, colour, taps = _eeg_whitening(eeg, mean)
-        epochs = cut_epochs(
-            _whiten_in_time(taps, departures @ whiten) * np.sqrt(mean.weight)[:, None], whole, len(wave)
-        )
+        white = _whiten_in_time(taps, departures @ whiten) * np.sqrt(mean.weight)[:, None]
+        epochs = cut_epochs(white.astype(np.float32), whole, len(wave))
         modes, scores = _modes(epochs, wave @ whiten, shapes, taps, tick_hz)
-        if turn < ROUNDS:
+        if not last:
             eeg = departures.copy()
             fitted = np.tensordot(scores, np.moveaxis(modes, 2, 0) @ colour, 1)
             add_waves(eeg, fitted.astype(np.float32), whole, -1.0)
 
     waves = np.concatenate([(wave @ whiten)[:, :, None], modes], 2)
     return PulseModel(
-        filters=mean.on_all_channels(mean.filters @ whiten),
+        filters=mean.on_all_channels(mean.filters @ whiten).astype(np.float32),
         maps=np.ascontiguousarray((colour @ mean.all_maps(artifact, targets)), np.float32),
         taps=taps,
-        waves=undo_smoothing(waves),
+        waves=np.ascontiguousarray(undo_smoothing(waves)),
         whitened=_whiten_in_time(taps, waves.reshape(len(waves), -1)).reshape(waves.shape),
         precision=mean.precision,
         beats=mean.beats,
@@ -100,9 +96,8 @@ def _shrunk_wave(mean: MeanBeat) -> Array:
     wave, moments = mean.wave @ mean.filters, mean.moments @ mean.filters
     noise = np.diag(covariance(mean.rest @ mean.filters.astype(np.float32), mean.weight)) + 1e-9
     for k in range(wave.shape[1]):
-        for _ in range(2):
-            expected = smooth(wave[:, k] ** 2, round(0.15 * mean.tick_hz)) / noise[k] + 1e-6
-            wave[:, k] = np.linalg.solve(mean.gram + np.diag(1 / expected), moments[:, k])
+        expected = smooth(wave[:, k] ** 2, round(0.15 * mean.tick_hz)) / noise[k] + 1e-6
+        wave[:, k] = np.linalg.solve(mean.gram + np.diag(1 / expected), moments[:, k])
     ramp = np.minimum(np.arange(len(wave)) / (0.3 * LEAD_S * mean.tick_hz), 1)
     return wave * (ramp * ramp[::-1])[:, None]
 
@@ -116,7 +111,7 @@ def _shapes(wave: Array, tick_hz: float) -> Array:
 
 
 def _whiten_in_time(taps: Array, levels: Array) -> Array:
-    return fir(np.convolve(taps, [1.0, -1.0]), np.ascontiguousarray(levels, float))
+    return fir(np.convolve(taps, [1.0, -1.0]), np.ascontiguousarray(levels, np.float32))
 
 
 def _eeg_whitening(eeg: Array, mean: MeanBeat) -> tuple[Array, Array, Array]:
@@ -140,6 +135,6 @@ def _modes(epochs: Array, wave: Array, shapes: Array, taps: Array, tick_hz: floa
     variances, mixtures = (part[..., ::-1][..., :MODES] for part in np.linalg.eigh(rows @ rows.T))
     directions = rows.T @ mixtures / np.sqrt(np.maximum(variances, 1e-9))
     # The EEG alone would give each direction a variance of 1, and more to those picked for being large.
-    variances = SCALE * np.maximum(variances - 1 - NOISE_MARGIN * rows.shape[1] / len(rows), 1e-6)
+    variances = np.maximum(variances - 1 - 0.5 * rows.shape[1] / len(rows), 1e-6)
     modes = np.tensordot(shapes @ turn.T / sizes, directions.reshape(len(sizes), wave.shape[1], -1), 1)
     return modes * np.sqrt(variances), seen @ directions * variances**1.5 / (variances + 1) ** 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inbore.filters.pulse.mean_beat import ARTIFACT_BAND_HZ
 from inbore.filters.pulse.signals import band, calm_weight, covariance, peaks, smooth, typical_peak, whitening
 from inbore.filters.pulse.template import add_waves, cut_epochs
 from inbore.filters.ticks import Ticks
@@ -20,7 +21,7 @@ def search_beats(ticks: Ticks, tick_hz: float) -> list[Array]:
     trusted = ticks.usable
     if trusted.sum() < 5 * tick_hz:
         return []
-    data = band(ticks.steps * (ticks.bad.mean(0) < 0.05), tick_hz, 2.0, 20.0) * trusted[:, None]
+    data = band(ticks.steps * (ticks.bad.mean(0) < 0.05), tick_hz, *ARTIFACT_BAND_HZ) * trusted[:, None]
     if not data.any():
         return []
     # Only movements are to be played down here, not yet the artifact's own peaks.

@@ -11,7 +11,7 @@ LONGEST_BEAT_S = 2.2  # the pause after one at 40 a minute
 
 def band(steps: Array, tick_hz: float, low_hz: float, high_hz: float | None = None) -> Array:
     """The signal whose changes are `steps`, between two frequencies and without delay."""
-    return zero_phase(butterworth(2, tick_hz, low_hz, high_hz), np.cumsum(steps, 0))
+    return np.ascontiguousarray(zero_phase(butterworth(2, tick_hz, low_hz, high_hz), np.cumsum(steps, 0)))
 
 
 def smooth(values: Array, width: int) -> Array:

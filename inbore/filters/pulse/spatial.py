@@ -47,7 +47,7 @@ def decompose(method: str, ticks: Ticks, beats: Array, sources: Array, chosen: t
     channels, trusted = trusted_ticks(ticks, beats, sources, tick_hz)
     if not channels.any() or trusted.sum() < 3 * tick_hz:
         return None
-    data = np.ascontiguousarray(band(ticks.steps.compress(channels, 1), tick_hz, 1.0, 40.0))
+    data = band(ticks.steps.compress(channels, 1), tick_hz, 1.0, 40.0)
     onsets, cycle = beats[beats > ticks.start] - ticks.start, round(np.median(np.diff(beats)))
     rest = data.copy()
     add_waves(rest, np.median(cut_epochs(data, onsets, cycle), axis=0)[None], onsets, -1.0)
@@ -58,7 +58,7 @@ def decompose(method: str, ticks: Ticks, beats: Array, sources: Array, chosen: t
     if method == "ica" and rank > 1:
         filters = _infomax(data[calm], filters[:, :ICA_DIMENSIONS] / np.sqrt(variances[: min(rank, ICA_DIMENSIONS)]))
         maps = np.linalg.pinv(filters)
-    locking = _locking(data @ filters * calm[:, None], onsets, cycle)
+    locking = _locking((data @ filters * calm[:, None]).astype(np.float32), onsets, cycle)
     if method == "ica":
         order = np.argsort(-locking)
         filters, maps, locking = filters[:, order], maps[order], locking[order]
@@ -111,7 +111,7 @@ class SpatialFilter:
             self.components, self._job = self._job.result() or self.components, None
         if not known.model:
             self.components = None
-        if not self.components and not self._job or known.since != self._since:
+        if not (self.components or self._job) or known.since != self._since:
             self._since, self._page_s = known.since, 0.0
         self.waiting = known.model is not None and self.components is None
         page = tracker.history.since(max(known.since, now - round(1.5 * PAGE_S * self._tick_hz)))

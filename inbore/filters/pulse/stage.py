@@ -9,10 +9,9 @@ from inbore.filters.pulse import rehearsal
 from inbore.filters.pulse.average import AverageBeat
 from inbore.filters.pulse.learning import Learner
 from inbore.filters.pulse.log import HeartLog
-from inbore.filters.pulse.signals import LONGEST_BEAT_S
 from inbore.filters.pulse.spatial import SpatialFilter
 from inbore.filters.ticks import Clock, pieces, subtract_ticks
-from inbore.filters.pulse.tracker import AHEAD, Drawn, Tracker
+from inbore.filters.pulse.tracker import AHEAD, OVERDUE_S, Drawn, Tracker
 from inbore.settings import Settings
 from inbore.stream.block import GAP, PULSE_WARMUP, Block
 from inbore.stream.types import Event, Layout
@@ -73,14 +72,17 @@ class PulseStage:
         return max((AHEAD - self._tracker.ahead) * self._clock.frame, len(self._held))
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
-        ready, events = [self._held.split(0)[0]], []
+        ready, events = [], []
+        self._held = self._held.extended(block) if len(self._held) else block
         for piece, review in pieces(block, self._review_every):
-            self._held = Block.join([self._held, piece])
             self._tracker.add(piece)
             events += self._collect()
-            ready.append(self._release())
             if review:
-                events += self._review()
+                if self._spatial:  # its filter may change now
+                    ready.append(self._release(piece.stop))
+                events += self._review(piece.stop)
+        ready.append(self._release(block.stop))
+        self._held = self._held.split(0)[0].extended(self._held)  # the caller may reuse its arrays
         return Block.join(ready), events
 
     def finish(self) -> tuple[Block, list[Event]]:
@@ -89,14 +91,14 @@ class PulseStage:
         padding = Block.plain(held.stop, np.zeros((self.lookahead + self._clock.frame, held.data.shape[1]), np.float32))
         self._tracker.add(padding.replace(flags=padding.flags | GAP))
         events = self._collect()
-        return self._release(), events
+        return self._release(held.stop), events
 
-    def _review(self) -> list[Event]:
+    def _review(self, now: int) -> list[Event]:
         self._tracker.review()
         events = self._collect()
         if method := self._average or self._spatial:
             method.review(self._tracker)
-        self._log.review(self._tracker, self._held.stop / self._layout.rate_hz)
+        self._log.review(self._tracker, now / self._layout.rate_hz)
         return events
 
     def _collect(self) -> list[Event]:
@@ -112,10 +114,11 @@ class PulseStage:
         self._log.add_beats(events)
         return events
 
-    def _release(self) -> Block:
-        """The held samples for which the artifact is drawn, cleaned."""
+    def _release(self, stop: int) -> Block:
+        """The held samples before `stop` for which the artifact is drawn, cleaned."""
         clock, drawn, first = self._clock, self._drawn, self._first_tick
-        block, self._held = self._held.split((first + len(drawn.artifact) - 1) * clock.frame - self._held.start)
+        drawn_until = (first + len(drawn.artifact) - 1) * clock.frame
+        block, self._held = self._held.split(min(stop, drawn_until) - self._held.start)
         if not len(block):
             return block
         samples = np.arange(block.start, block.stop)
@@ -134,7 +137,7 @@ class PulseStage:
         return block.replace(
             data=data,
             flags=block.flags | doubtful * np.uint8(PULSE_WARMUP),
-            beat_age_s=np.where(ages_s < LONGEST_BEAT_S + 0.2, ages_s, np.nan).astype(np.float32),
+            beat_age_s=np.where(ages_s < OVERDUE_S, ages_s, np.nan).astype(np.float32),
         )
 
     def status(self) -> dict[str, Any]:
