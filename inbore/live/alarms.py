@@ -33,6 +33,6 @@ def current_alarms(part: Part, silence_s: float, disk_left_s: float) -> dict[str
         alarms["raw only"] = "Only the raw signal is being saved, to make the free space last."
     if part.falling_behind(BEHIND_S):
         alarms["behind"] = f"CLEANING IS {part.behind_s:.0f} s BEHIND. The raw recording goes on."
-    if part.monitor and part.monitor.died:
+    if part.monitor_lost:
         alarms["monitor"] = "The monitor window is gone. The recording goes on; end it with Ctrl-C."
     return alarms

@@ -6,11 +6,15 @@ from collections import deque
 from pathlib import Path
 
 from inbore.live.track import Track
+from inbore.stream.limits import MAX_MARKERS
 from inbore.stream.source import Gap, Item, NewPart, Notice, Samples, Source
+from inbore.stream.types import Marker
 
 READ_TIMEOUT_S = 0.05
 SILENT_END_S = 2.0
 """With a set length, the session also ends once that time has passed and the source has been silent this long."""
+MARKERS_PER_S = 250
+MARKER_BURST_S = 10.0
 FIRST_SAMPLE_S = 20.0
 """The least time that the first sample is waited for."""
 
@@ -26,7 +30,8 @@ class Intake(threading.Thread):
         self._source, self._seconds = source, seconds
         self._heard_s = time.monotonic()
         self._first_heard_s: float | None = None
-        self._stopping = False
+        self._markers = 0
+        self._stopping = self._flooded = False
 
     @property
     def silence_s(self) -> float:
@@ -81,8 +86,20 @@ class Intake(threading.Thread):
             elif isinstance(item, Gap):
                 track.add(Gap(min(item.samples, room or item.samples), item.cause))
             else:
-                track.add(item)
+                self._store_marker(track, item)
         self.tracks[-1].save()
+
+    def _store_marker(self, track: Track, marker: Marker) -> None:
+        """A noisy trigger line must neither slow the recording nor make its marker file unreadable."""
+        if self._markers < min(MAX_MARKERS, MARKERS_PER_S * (self.elapsed_s + MARKER_BURST_S)):
+            self._markers += 1
+            track.add(marker)
+        elif not self._flooded:
+            self._flooded = True
+            self.notices.append(
+                f"More than {MARKERS_PER_S} markers a second are arriving, and those beyond are not stored. "
+                "Check the trigger cable."
+            )
 
     def _begin_part(self, part: NewPart) -> None:
         self.tracks[-1].end()

@@ -33,7 +33,11 @@ class Part:
     def __init__(self, track: Track, plan: Plan, origin: str) -> None:
         self.track = track
         self.results = Results(track, plan.settings, origin)
-        self.monitor = plan.open_monitor(track.layout) if plan.open_monitor else None
+        self._monitor_failed = False
+        try:
+            self.monitor = plan.open_monitor(track.layout) if plan.open_monitor else None
+        except OSError:
+            self.monitor, self._monitor_failed = None, True
         self.cleaning = Cleaning(
             track,
             self.results,
@@ -47,6 +51,10 @@ class Part:
     @property
     def behind_s(self) -> float:
         return (self.track.saved - self.cleaning.cleaned) / self.track.layout.rate_hz
+
+    @property
+    def monitor_lost(self) -> bool:
+        return self._monitor_failed or (self.monitor is not None and self.monitor.died)
 
     def falling_behind(self, limit_s: float) -> bool:
         if not self.cleaning.ready:

@@ -13,6 +13,7 @@ from inbore.stream.source import Source
 
 TICK_S = 1 / 30
 STATUS_INTERVAL_S = 0.25
+TELL_BEHIND_S = 10.0
 STUCK_S = 30.0
 """At the end, cleaning that makes no progress for this long is given up."""
 LOADING_S = 600.0
@@ -25,8 +26,9 @@ class Operator(Protocol):
 
     @property
     def stop_requests(self) -> int:
-        """One ends the session; a second gives up waiting for the cleaning."""
+        """One ends the session; one after the end gives up waiting for the cleaning."""
 
+    def say(self, text: str) -> None: ...
     def notice(self, text: str) -> None: ...
     def alarm(self, text: str) -> None: ...
     def status(self, status: dict[str, Any]) -> None: ...
@@ -52,6 +54,7 @@ class Runner:
         self._alarms: dict[str, str] = {}
         self._notices: list[str] = []
         self._faults: list[str] = []
+        self._requests_at_stop = 0
 
     def run(self) -> None:
         """Until the time is up, or the operator stops it or closes the window."""
@@ -71,6 +74,7 @@ class Runner:
             except Exception as error:  # no fault in watching may end the recording
                 self._fault(f"Watching the session failed ({type(error).__name__}: {error}).")
             time.sleep(TICK_S)
+        self._requests_at_stop = min(self._operator.stop_requests, 1)
         self._intake.stop()
         self._intake.join()
         self._disk.stop()
@@ -147,12 +151,14 @@ class Runner:
     def _await_cleaning(self, part: Part, progress: Progress) -> None:
         cleaning = part.cleaning
         state, changed_at_s = None, 0.0
-        while cleaning.is_alive():
+        if part.track.saved and not cleaning.failure and (not cleaning.ready or part.behind_s > TELL_BEHIND_S):
+            self._operator.say("The recording is saved. The cleaning is catching up; Ctrl-C skips that.")
+        while cleaning.is_alive() and (cleaning.ready or part.track.saved):
             progress("Cleaning what is left", cleaning.cleaned, part.track.saved)
             if state != (cleaning.ready, cleaning.cleaned):
                 state, changed_at_s = (cleaning.ready, cleaning.cleaned), time.monotonic()
             stuck = time.monotonic() - changed_at_s > (STUCK_S if cleaning.ready else LOADING_S)
-            if stuck or self._operator.stop_requests > 1:
+            if stuck or self._operator.stop_requests > self._requests_at_stop:
                 part.results.cut_short = "the cleaning was stuck" if stuck else "the cleaning was interrupted"
                 return
             cleaning.join(0.1)

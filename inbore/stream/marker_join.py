@@ -17,6 +17,7 @@ NEAR_S = 0.5
 PATIENCE_S = 2.0
 """A marker stamped far from every sample has a wrong stamp: after this long, it goes where it arrived."""
 KEPT_NUMBERS = 4096
+MAX_WAITING = 20_000
 
 
 class _Waiting(NamedTuple):
@@ -55,7 +56,8 @@ class MarkerJoin:
 
     def add_marker(self, text: str, stamp: float, now_s: float) -> None:
         number, text = (None, text) if self._number_column is None else split_marker_number(text)
-        self._waiting.append(_Waiting(text, number, stamp, self._stamps.count, now_s))
+        if len(self._waiting) < MAX_WAITING:
+            self._waiting.append(_Waiting(text, number, stamp, self._stamps.count, now_s))
 
     def restart(self) -> None:
         """The sender's marker numbers begin again."""

@@ -6,6 +6,7 @@ until the lag has either come down again or settled. Arrival times are a second 
 not after a step of the sender's clock.
 """
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -56,6 +57,8 @@ class Timeline:
         """Take the next samples. Call it without samples too, so that what is held comes out in time."""
         ready: list[Samples | Gap] = []
         if len(data):
+            if not math.isfinite(stamps.sum()):  # a faulty sender's samples are still worth having
+                stamps = arrival_s - np.arange(len(data))[::-1] / self._rate_hz
             self._held.append(_Delivery(data, stamps, arrival_s))
             ready += self._release_punctual(first=len(self._held) - 1)
         while self._held and arrival_s - self._held[0].arrival_s >= HOLD_S:

@@ -93,6 +93,9 @@ class Rig:
     def close(self):
         return [self._items.get() for _ in range(self._items.qsize())]
 
+    def say(self, text):
+        pass
+
     def notice(self, text):
         self.notices.append(text)
 
@@ -242,6 +245,23 @@ def test_a_set_length_is_met_to_the_sample(tmp_path):
     rig.runner.finish()
     np.testing.assert_array_equal(signals(tmp_path)[0], DATA[:1234])
     assert "too late" not in [marker.text for marker in read_session(tmp_path).raw.markers]
+
+
+def test_a_flood_of_markers_is_cut_with_a_notice(tmp_path):
+    rig = Rig(tmp_path)
+    rig.send(np.s_[:1000], *(Marker(sample // 4, "1") for sample in range(4000)), np.s_[1000:], Marker(5000, "later"))
+    rig.end()
+    markers = read_session(tmp_path).raw.markers
+    assert (len(markers), markers[-1].text) == (2751, "later")
+    assert "trigger cable" in rig.notices[0]
+
+
+def test_a_second_request_to_stop_skips_the_cleaning_and_keeps_the_recording(tmp_path):
+    rig = Rig(tmp_path, Halving(lambda count: threading.Event().wait()))
+    rig.send(np.s_[:])
+    rig.stop_requests = 1
+    assert "interrupted" in rig.end()[0].faults[0]
+    np.testing.assert_array_equal(signals(tmp_path)[0], DATA)
 
 
 @pytest.fixture

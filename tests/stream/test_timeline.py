@@ -92,6 +92,10 @@ def test_samples_stamped_one_by_one_in_bunches_invent_no_gap():
     assert_continuous((numbers, np.full(len(numbers), stamps[-1]), arrival) for numbers, stamps, arrival in blocks)
 
 
+def test_stamps_that_are_no_numbers_cost_no_sample():
+    assert_continuous(sender(clock=lambda due: np.nan if 3 < due < 5 else 0))
+
+
 def test_two_losses_close_together_are_both_found():
     kept = [delivery for index, delivery in enumerate(sender()) if index not in (300, 301, 310)]
     numbers = received(kept)

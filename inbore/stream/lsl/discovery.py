@@ -67,7 +67,11 @@ class Lookout:
         self._resolver = pylsl.ContinuousResolver(forget_after=3.0)
 
     def streams(self) -> list[Found]:
-        return _found(self._resolver.results())
+        resolver = self._resolver
+        return _found(resolver.results()) if resolver else []
+
+    def close(self) -> None:
+        self._resolver = None
 
 
 def _found(infos: list[pylsl.StreamInfo]) -> list[Found]:

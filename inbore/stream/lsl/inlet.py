@@ -34,7 +34,6 @@ class LslSource:
         """Everything that can be refused is refused before any sample flows."""
         self.name, self._settings = found.header.name, settings
         self.origin = f"LSL stream {found.header.summary()}"
-        self._lookout = Lookout()
         # With recovery on, liblsl still hands over what it holds when the sender dies.
         connection = connect(found, BUFFER_S, recover=True)
         if connection is None:
@@ -45,6 +44,7 @@ class LslSource:
         streams = look_around()
         # A namesake that is there already is another amplifier, and must never be taken for this one restarted.
         self._known_uids = {self.header.uid, *(other.header.uid for other in streams)}
+        self._lookout = Lookout()
         self._markers = MarkerStreams(self.header, self._lookout, streams, marker_names)
         self._pending: list[Item] = [Notice(note) for note in self._description.notes]
         self._pending += [
@@ -54,6 +54,7 @@ class LslSource:
         self._start_part()
         if not subscribe(connection):
             self._markers.close()
+            self._lookout.close()
             raise InputError(_no_answer(found.header))
         self._connection: Connection | None = connection
         self._heard_s = time.monotonic()
@@ -78,6 +79,7 @@ class LslSource:
                 break
         self._pass_on(self._timeline.flush(), last=True)
         self._markers.close()
+        self._lookout.close()
         self._connection = None
         return self._take_pending()
 

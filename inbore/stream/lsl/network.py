@@ -4,6 +4,7 @@ import pylsl
 
 from inbore.errors import InputError
 
+# Answers are quick here. And a query holds one of only 32 ports while it waits, which a new outlet needs to be found.
 THIS_COMPUTER = """
 [ports]
 IPv6 = disable
@@ -15,7 +16,9 @@ Interfaces = {127.0.0.1}
 KnownPeers = {127.0.0.1}
 [tuning]
 MulticastMinRTT = 0.05
+MulticastMaxRTT = 0.4
 UnicastMinRTT = 0.1
+UnicastMaxRTT = 0.4
 [log]
 level = -3
 """
