@@ -24,7 +24,7 @@ COMMANDS = {
     "export": "Hand a session to other software as BIDS or EDF+.",
     "simulate": "Write a simulated recording with its truth, and BOLD runs to match.",
 }
-OPTIONAL_PACKAGES = {"SimpleITK", "nilearn", "openmeeg", "mne_bids", "edfio", "pybv", "pandas", "sklearn", "distributed"}
+OPTIONAL_PACKAGES = {"SimpleITK", "nilearn", "openmeeg", "mne_bids", "pandas", "sklearn", "distributed"}
 
 
 class _LazyGroup(click.Group):

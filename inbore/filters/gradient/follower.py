@@ -38,7 +38,7 @@ class Follower:
         self._framer = framer = lock.template.framer
         self._learner = Learner(lock.template, rate_hz)
         self._subtraction = Subtraction(lock.template.typical_slice()[0], lock.cycle.slice_length, rate_hz)
-        self._number = lock.cycle.first_after(start + framer.fade + 2) - 1
+        self._number = lock.cycle.first_after(start + framer.fade + 1) - 1
         self._switch = framer.origin(lock.cycle.frame(self._number + 1))
         self.start = self._switch if from_silence else self._switch + math.ceil(framer.fade) + 2
         """The first sample that it cleans, once the first frame has faded in."""

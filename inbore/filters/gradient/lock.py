@@ -12,15 +12,16 @@ from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
 from inbore.filters.gradient.residue import unexplained_share
 from inbore.filters.gradient.ringing import RINGING_S
-from inbore.filters.gradient.search import TOLERANCE_S, Pattern, Whitened, find_pattern, find_slices
+from inbore.filters.gradient.search import Pattern, find_pattern, find_slices, find_waveform, tolerance
 from inbore.filters.gradient.template import Template
 from inbore.filters.gradient.timing import fit_timing
 from inbore.stream.types import Array
 
 LEAD_S = 0.001  # a frame begins this long before its slice's first gradient
-BASELINE_S = 0.5
+BASELINE_S = 3.0  # long, since a readout near the sampling rate aliases to a few Hz
 FIT_S = 9.0
 UNEXPLAINED = 0.01  # the largest share of the artifact's fast power that a lock may leave
+ANOTHER_SHAPE = 0.25
 REHEARSED_FRAMES = 10
 
 
@@ -56,26 +57,51 @@ def acquire(stretch: Stretch, shortest_even_s: float) -> Lock | None:
     """Lock to whatever repeats at the end of the stretch. Evenly spaced slices must have lasted `shortest_even_s`."""
     rate_hz = stretch.rate_hz
     for onsets in find_slices(stretch.data, rate_hz):
-        pattern = find_pattern(onsets, _tolerance(rate_hz), shortest_even_s * rate_hz)
+        pattern = find_pattern(onsets, rate_hz, shortest_even_s)
         if pattern is None or len(stretch.data) - onsets[-1] > 3 * np.median(np.diff(onsets)) + 0.3 * rate_hz:
             continue
-        pattern = Pattern(pattern.onsets + stretch.start - LEAD_S * rate_hz, *pattern[1:])
-        cycle, first = fit_timing(stretch.cut, rate_hz, pattern)
-        framer = Framer(rate_hz, cycle.slice_length)
-        span = max(FIT_S * rate_hz, 2.1 * cycle.period)
-        # A run's very first slice lacks the ringing of a predecessor, which only a slice after a pause does again.
-        fitted = max(first + (not cycle.paused and len(onsets) > 8), cycle.first_after(pattern.onsets[-1] - span))
-        frames = _frames(cycle, fitted, pattern.onsets[-1] + 1)
-        spectra = _spectra(stretch, framer, frames, cycle.period)
-        template = Template(framer, cycle, rate_hz, frames, spectra)
-        checked = [i for i, frame in enumerate(frames) if frame.is_slice][-REHEARSED_FRAMES:]
-        if np.median([_rehearse(template, frames[i], spectra[i])[1] for i in checked]) < UNEXPLAINED:
-            opening = _frames(cycle, first, pattern.onsets[0] + RINGING_S * rate_hz)
-            opening = list(itertools.takewhile(lambda frame: frame.is_slice, opening))
-            if opening:
-                template.note_start(opening, _spectra(stretch, framer, opening, 0))
-            return Lock(template, cycle, first, frames[-1].onset)
+        if lock := _fit(stretch, Pattern(pattern.onsets + stretch.start - LEAD_S * rate_hz, *pattern[1:])):
+            return lock
     return None
+
+
+def _fit(stretch: Stretch, pattern: Pattern) -> Lock | None:
+    rate_hz, last = stretch.rate_hz, pattern.onsets[-1]
+    cycle, first = fit_timing(stretch.cut, rate_hz, pattern)
+    framer = Framer(rate_hz, cycle.slice_length)
+    # A run's very first slice lacks the ringing of a predecessor, which only a slice after a pause does again.
+    usable = first + (not cycle.paused and len(pattern.onsets) > 8)
+    oldest = cycle.first_after(last - max(FIT_S * rate_hz, 2.1 * cycle.period))
+    frames = _frames(cycle, max(usable, oldest), last + 1)
+    if len({frame.slot for frame in frames}) < cycle.slots:
+        return None
+    spectra = _spectra(stretch, framer, frames, cycle.period)
+    template = Template(framer, cycle, rate_hz, frames, spectra)
+    first = _first_slice(stretch, template, cycle, first, last)
+    opening = _frames(cycle, first, cycle.frame(first).onset + RINGING_S * rate_hz)
+    if opening := list(itertools.takewhile(lambda frame: frame.is_slice, opening)):
+        template.note_start(opening, _spectra(stretch, framer, opening, 0))
+    checked = [i for i, frame in enumerate(frames) if frame.is_slice][-REHEARSED_FRAMES:]
+    if np.median([_rehearse(template, frames[i], spectra[i])[1] for i in checked]) > UNEXPLAINED:
+        return None
+    return Lock(template, cycle, first, frames[-1].onset)
+
+
+def _first_slice(stretch: Stretch, template: Template, cycle: Cycle, first: int, last: float) -> int:
+    """Move `first` to where the run's slices begin. The template tells them from a reference scan's better."""
+
+    def fits(frame: Frame) -> bool:
+        expected = template.predict(frame, template.framer.origin(frame)).total
+        return unexplained_share(_spectra(stretch, template.framer, [frame], 0)[0] - expected, expected) < ANOTHER_SHAPE
+
+    while (frame := cycle.frame(first)).onset < last - cycle.period and not (frame.is_slice and fits(frame)):
+        first += 1
+    for number in range(first - 1, cycle.first_after(stretch.start) - 1, -1):
+        if (frame := cycle.frame(number)).is_slice:
+            if not fits(frame):
+                break
+            first = number
+    return first
 
 
 def resume(stretch: Stretch, known: Lock, began: int | None) -> Lock | None:
@@ -84,8 +110,7 @@ def resume(stretch: Stretch, known: Lock, began: int | None) -> Lock | None:
     waveform, lead = template.typical_slice()
     if len(stretch.data) < 2 * len(waveform):
         return None
-    whitened = Whitened(stretch.data, stretch.rate_hz, waveform)
-    onsets = whitened.occurrences_of(waveform, cycle.slice_length) + stretch.start + lead
+    onsets = find_waveform(stretch.data, stretch.rate_hz, waveform, cycle.slice_length) + stretch.start + lead
     if not _place(cycle, onsets, began, stretch):
         return None
     frames = _frames(cycle, 0, onsets[-1] + 1)
@@ -102,22 +127,18 @@ def resume(stretch: Stretch, known: Lock, began: int | None) -> Lock | None:
 
 def _place(cycle: Cycle, onsets: Array, began: int | None, stretch: Stretch) -> bool:
     """Start the cycle at the earliest slice that can be its first, and from which all later ones fit."""
-    tolerance = _tolerance(stretch.rate_hz)
+    slack = tolerance(stretch.rate_hz)
     for i in range(len(onsets) - 2):
         after_silence = began is not None and abs(onsets[i] - began) < cycle.slice_length / 2
-        after_pause = cycle.paused and i > 0 and onsets[i] - onsets[i - 1] > cycle.slice_length + tolerance
+        after_pause = cycle.paused and i > 0 and onsets[i] - onsets[i - 1] > cycle.slice_length + slack
         if cycle.slices == 1 or after_silence or after_pause:
             cycle.restart(onsets[i])
-            frames = _frames(cycle, 0, max(stretch.stop - 2 * cycle.slice_length, onsets[-1] + tolerance))
+            frames = _frames(cycle, 0, max(stretch.stop - 2 * cycle.slice_length, onsets[-1] + slack))
             expected = [frame.onset for frame in frames if frame.is_slice]
-            if len(expected) == len(onsets) - i and np.abs(onsets[i:] - expected).max() < tolerance:
+            if len(expected) == len(onsets) - i and np.abs(onsets[i:] - expected).max() < slack:
                 cycle.shift(float(np.mean(onsets[i:] - expected)))
                 return True
     return False
-
-
-def _tolerance(rate_hz: float) -> float:
-    return max(TOLERANCE_S * rate_hz, 0.4)
 
 
 def _frames(cycle: Cycle, first: int, before: float) -> list[Frame]:

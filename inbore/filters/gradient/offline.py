@@ -152,7 +152,7 @@ class OfflineGradientStage(GradientStage):
     def _start_of_next(self) -> float:
         if not self._coming:
             return math.inf
-        return self._coming[0].lock.template.framer.origin(self._coming[0].frames[0]) - 2
+        return self._coming[0].lock.template.framer.origin(self._coming[0].frames[0])
 
     def _advance(self, limit: int) -> None:
         while self._cursor < limit:
@@ -164,7 +164,7 @@ class OfflineGradientStage(GradientStage):
 
     def _enter(self, segment: Segment) -> None:
         cycle, known = _KnownCycle(segment), segment.lock
-        first = cycle.first_after(self._cursor + known.template.framer.fade + 2)
+        first = cycle.first_after(self._cursor + known.template.framer.fade + 1)
         lock = Lock(known.template, cycle, first, known.last_onset)
         hindsight = _from_the_future(segment, self._source, self._rate_hz, first)
         self._follower = Follower(

@@ -12,6 +12,7 @@ import numpy as np
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame
 from inbore.filters.gradient.hints import regular_markers
+from inbore.filters.gradient.search import SHORTEST_TR_S
 from inbore.settings import Settings
 from inbore.stream.types import Event, Marker
 
@@ -129,7 +130,7 @@ class RunLog:
     def _artifact_shows_volumes(self) -> bool:
         """A pause does, and so does a single slice as long as a volume."""
         assert self._cycle is not None
-        return self._cycle.paused or (self._cycle.slices == 1 and self._cycle.period > 0.29 * self._rate_hz)
+        return self._cycle.paused or (self._cycle.slices == 1 and self._cycle.period > SHORTEST_TR_S * self._rate_hz)
 
     def _add_power(self, run: Run, level: float, length: float) -> None:
         total, count, recent = run.log_powers

@@ -16,7 +16,6 @@ from inbore.filters.gradient.waveform import Waveform
 from inbore.stream.types import Array
 
 MIXING_BAND_HZ = (75.0, 450.0)
-TIMING_FROM_HZ = 40.0
 DRIFT_BAND_HZ = (22.0, 80.0)
 SHARED_EVIDENCE = 1.5
 SLOT_EVIDENCE = 2.5  # in and after a pause, which always differs from the other slices
@@ -64,9 +63,8 @@ class Template:
         self._slice_frame = next(frame for frame in frames if frame.is_slice)
         # The slice after a pause lacks the ringing of a predecessor, so it does not speak for the others.
         self._typical = [
-            is_slice and (cycle.is_slice[slot - 1] or cycle.slices < 3) for slot, is_slice in enumerate(cycle.is_slice)
+            is_slice and (cycle.is_slice[slot - 1] or cycle.slices == 1) for slot, is_slice in enumerate(cycle.is_slice)
         ]
-        self._timing_from = framer.band(min(TIMING_FROM_HZ, rate_hz / 8), rate_hz).start
         self._drift_band = framer.band(*DRIFT_BAND_HZ)
         phases = [framer.phases(frame, framer.origin(frame)) for frame in frames]
         typical = [i for i, frame in enumerate(frames) if self._typical[frame.slot]]
@@ -152,7 +150,7 @@ class Template:
         frame, late, moved = predicted.frame, 0.0, False
         precision = self._precision_in(frame)
         if frame.is_slice:
-            late = take_delay(residual, predicted.slope, precision, self._timing_from)
+            late = take_delay(residual, predicted.slope, precision)
             change = self.mixing.learn(predicted.sources, residual, precision)
             residual -= change
             band = self._drift_band
@@ -234,10 +232,10 @@ def _typical_power(residuals: Array) -> Array:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def take_delay(residual: Array, slope: Array, precision: Array, first_bin: int) -> float:
+def take_delay(residual: Array, slope: Array, precision: Array) -> float:
     """The delay, in samples, that best explains the residual, which is left without it."""
     along, norm = 0.0, 1e-30
-    for k in range(first_bin, residual.shape[0]):
+    for k in range(residual.shape[0]):
         for c in range(residual.shape[1]):
             along += precision[k, c] * (residual[k, c] * slope[k, c].conjugate()).real
             norm += precision[k, c] * _power(slope[k, c])

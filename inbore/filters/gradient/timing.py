@@ -6,14 +6,16 @@ import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
-from inbore.filters.gradient.search import Pattern
-from inbore.filters.gradient.template import TIMING_FROM_HZ, fit_waveform, take_delay
+from inbore.filters.gradient.search import Pattern, strongest_components
+from inbore.filters.gradient.template import fit_waveform, take_delay
 from inbore.stream.types import Array
 
 COMPONENTS = 12
 PLAIN_ROUNDS = 2  # without aliases, which could otherwise absorb a wrong drift
 MOST_ROUNDS = 7
 SETTLED_S = 2e-7
+RESIDUAL_BAND_HZ = (40.0, 500.0)
+STRONGEST_PATTERNS = 4
 PERIODIC_SHARE = 0.015  # of the residual's power that must repeat with the volume for slots to be worth having
 SHORTEST_PAUSE_S = 30e-6
 
@@ -30,7 +32,8 @@ def fit_timing(cut: Callable[[int, int], Array], rate_hz: float, pattern: Patter
         extra = np.sort(intervals) - np.median(intervals)
         paused = extra[-1] > max(SHORTEST_PAUSE_S * rate_hz, 3 * extra[-2])
         first_slot = slices - 1 - int(intervals.argmax()) if paused else 0
-        onsets = aligner.align(measured, slices, first_slot)[0]
+        if np.abs(extra).max() > SHORTEST_PAUSE_S * rate_hz:
+            onsets = aligner.align(measured, slices, first_slot)[0]
     period = float(onsets[slices] - onsets[0])
     lead = -first_slot % slices
     following = np.concatenate((onsets[:slices], onsets[:slices] + period))[lead : lead + slices]
@@ -43,16 +46,12 @@ class _Aligner:
     def __init__(self, cut: Callable[[int, int], Array], rate_hz: float, onsets: Array, length: float) -> None:
         self._framer, self._length, self._rate_hz = Framer(rate_hz, length + 2), length, rate_hz
         self._origins = [self._framer.origin(Frame(onset - 1, length, 0, True)) for onset in onsets]
-        steps = np.diff(cut(self._origins[-1], self._framer.size), axis=0)
-        gains = 1 / np.maximum(spread := steps.std(0), np.median(spread) + 1e-6)
-        directions = np.linalg.eigh((steps * gains).T @ (steps * gains))[1][:, ::-1][:, :COMPONENTS]
-        projection = (directions * gains[:, None] * np.median(spread)).astype(np.float32)
+        projection = strongest_components(cut(self._origins[-1], self._framer.size), COMPONENTS)
         self._cuts = np.array([cut(origin, self._framer.size) @ projection for origin in self._origins])
 
     def align(self, onsets: Array, slices: int, first_slot: int) -> tuple[Array, Array, Array]:
         """The regular onsets, each slice's own measured onset, and the whitened residual spectra."""
         framer = self._framer
-        first_bin = framer.band(min(TIMING_FROM_HZ, self._rate_hz / 8), self._rate_hz).start
         onsets = _regular(onsets, slices, first_slot)
         for attempt in range(MOST_ROUNDS):
             frames = [Frame(onset, self._length, 0, True) for onset in onsets]
@@ -61,10 +60,8 @@ class _Aligner:
             phases = [framer.phases(f, origin)[:aliases] for f, origin in zip(frames, self._origins, strict=True)]
             _, noise, fitted = fit_waveform(framer, spectra, phases)
             residuals, precision = spectra - fitted[:, 0], 1 / noise
-            whitened = (residuals * np.sqrt(precision))[:, first_bin : framer.band(0, 500).stop]
-            late = [
-                take_delay(r, slope, precision, first_bin) for r, slope in zip(residuals, fitted[:, 1], strict=True)
-            ]
+            whitened = (residuals * np.sqrt(precision))[:, framer.band(*RESIDUAL_BAND_HZ)]
+            late = [take_delay(r, slope, precision) for r, slope in zip(residuals, fitted[:, 1], strict=True)]
             measured = onsets + np.clip(late, -0.5, 0.5)
             before, onsets = onsets, _regular(measured, slices, first_slot)
             if attempt >= PLAIN_ROUNDS and np.std(onsets - before) < SETTLED_S * self._rate_hz:
@@ -73,7 +70,7 @@ class _Aligner:
 
     def _spectrum(self, frame: Frame, origin: int, samples: Array) -> Array:
         window = self._framer.window(frame, origin)
-        windowed = (samples - window @ samples / window.sum()) * window[:, None]
+        windowed = (samples - window @ samples / max(window.sum(), np.float32(1))) * window[:, None]
         return self._framer.analyse(windowed, self._framer.rotation(frame, origin))
 
 
@@ -101,13 +98,22 @@ def _residual_period(residuals: Array) -> int:
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     rows = rows / np.maximum(norms / (2 * np.median(norms) + 1e-12), 1)
     gram = (rows @ rows.conj().T).real
-    gram /= np.trace(gram) / count + 1e-30
+    # Where few frequencies carry the difference, it shows only in the strongest patterns.
+    strengths, patterns = (part[..., -STRONGEST_PATTERNS:] for part in np.linalg.eigh(gram))
+    period = _repeat_period(gram)
+    return period if period > 1 else _repeat_period(patterns * strengths @ patterns.T)
+
+
+def _repeat_period(gram: Array) -> int:
+    count = len(gram)
+    gram = gram / (np.trace(gram) / count + 1e-30)
     sums = np.array([np.trace(gram, lag) for lag in range(count)])
     scatter = gram[np.triu_indices(count, 1)].std()
-    shares = {}  # of the residual's power that repeats, less its uncertainty
+    shares = {}  # of the residual's power that repeats, less that of slow changes and its uncertainty
     for period in range(2, (count + 1) // 2):
         pairs = np.arange(count - period, 0, -period).sum()
-        shares[period] = sums[period::period].sum() / pairs - 3 * scatter / np.sqrt(pairs)
+        beside = max(sums[period - 1] / (count - period + 1) + sums[period + 1] / (count - period - 1), 0) / 2
+        shares[period] = sums[period::period].sum() / pairs - beside - 3 * scatter / np.sqrt(pairs)
     if not shares or shares[best := max(shares, key=shares.__getitem__)] < PERIODIC_SHARE:
         return 1
     return min(period for period, share in shares.items() if best % period == 0 and share > 0.8 * shares[best])

@@ -21,9 +21,11 @@ class Variants:
         """`band` is where the slots are compared; the model reaches from 0 Hz to its top."""
         self._rows = {slot: row for row, slot in enumerate(slots)} if len(slots) >= LEAST_SLOTS else {}
         self._band = band
-        self._means = np.zeros((len(self._rows), band.stop, channels), np.complex64)
-        self._weights = np.full((len(self._rows), band.stop, 1), 1e-6, np.float32)
-        self._model = np.zeros_like(self._means)
+        # Even and odd volumes apart: only what both halves show is no EEG.
+        self._means = np.zeros((2, len(self._rows), band.stop, channels), np.complex64)
+        self._weights = np.full((2, len(self._rows), band.stop, 1), 1e-6, np.float32)
+        self._halves = [0] * len(self._rows)
+        self._model = np.zeros_like(self._means[0])
 
     def predict(self, slot: int) -> Array | None:
         """The lowest bins of this slot's difference from the shared waveform."""
@@ -31,23 +33,26 @@ class Variants:
 
     def add(self, slot: int, difference: Array, weights: Array) -> None:
         if (row := self._rows.get(slot)) is not None:
-            bins, total = self._band.stop, self._weights[row]
+            half = self._halves[row] = 1 - self._halves[row]
+            bins, total, mean = self._band.stop, self._weights[half, row], self._means[half, row]
             weights = weights[:bins, None].astype(np.float32)
-            np.minimum(total + weights, MEMORY_VOLUMES, out=total)
-            self._means[row] += weights / total * (difference[:bins] - self._means[row])
+            np.minimum(total + weights, MEMORY_VOLUMES / 2, out=total)
+            mean += weights / total * (difference[:bins] - mean)
 
     def solve(self, precision: Array) -> None:
         if not self._rows or self._band.start >= self._band.stop:
             return
         count, precision = len(self._rows), precision[: self._band.stop]
-        centred = self._means - self._means.mean(0)
-        trust = precision * self._weights.mean(0)
-        rows = (centred * np.sqrt(trust))[:, self._band].reshape(count, -1).view(np.float32)
-        strengths, amounts = np.linalg.eigh(rows @ rows.T)
-        amounts = amounts[:, strengths > EVIDENCE * np.median(strengths[1:])][:, -MOST_VARIANTS:]
-        shapes = (amounts.T @ centred.reshape(count, -1).view(np.float32)).view(np.complex64)
-        shapes = shapes.reshape(-1, *centred.shape[1:])
-        power = (np.abs(shapes) ** 2 * trust).mean(2, keepdims=True)
+        centred = self._means - self._means.mean(1, keepdims=True)
+        even, odd = (centred[:, :, self._band] * np.sqrt(precision[self._band])).reshape(2, count, -1).view(np.float32)
+        agreement = even @ odd.T
+        strengths, amounts = np.linalg.eigh(agreement + agreement.T)
+        # Chance agreement is as often negative as positive, so the most negative shows its size.
+        chance = max(-strengths[0], 1e-3 * strengths[-1], float(np.linalg.norm(even - odd)) ** 2 / count / 8)
+        amounts = amounts[:, strengths > EVIDENCE * chance][:, -MOST_VARIANTS:]
+        shapes = (amounts.T @ centred.mean(0).reshape(count, -1).view(np.float32)).view(np.complex64)
+        shapes = shapes.reshape(-1, *self._model.shape[1:])
+        power = (np.abs(shapes) ** 2 * precision * self._weights.sum(0).mean(0)).mean(2, keepdims=True)
         shapes *= np.maximum(1 - 1 / (power + 1e-12), 0)
-        model = amounts @ shapes.reshape(len(shapes), centred[0].size).view(np.float32)
-        self._model = model.view(np.complex64).reshape(centred.shape)
+        model = amounts @ shapes.reshape(len(shapes), self._model[0].size).view(np.float32)
+        self._model = model.view(np.complex64).reshape(self._model.shape)

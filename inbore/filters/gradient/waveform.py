@@ -13,6 +13,7 @@ from inbore.stream.types import Array
 
 PRUNED = 1e-7  # prior variances, in units of one frame's noise
 UNCONSTRAINED = 1e10
+ALIAS_EVIDENCE = 4.0
 
 
 class Waveform:
@@ -102,7 +103,7 @@ def _revise(covariance: Array, sums: Array, precision: Array, priors: Array, evi
             for i in range(aliases):
                 for j in range(aliases):
                     power += (row[i] * scatter[i, j] * row[j].conjugate()).real
-            prior = power / (known * variance) ** 2 - evidence / known
+            prior = power / (known * variance) ** 2 - (max(evidence, ALIAS_EVIDENCE) if m else evidence) / known
             prior = min(max(prior, PRUNED), UNCONSTRAINED)
             shrink = (1 - 1 / (known + 1 / prior) / variance) / variance
             priors[k, m] = prior

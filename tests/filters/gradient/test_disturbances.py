@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from inbore.stream.block import GAP, UNTRUSTED
+from tests.filters.gradient.running import EVEN, clean, scan
+
+RATE = 2048
+
+
+@pytest.fixture(scope="module")
+def simulation():
+    return scan(duration_s=26, rate_hz=RATE)
+
+
+def test_follows_a_head_movement_within_a_second():
+    moved = scan(duration_s=24, rate_hz=RATE, channels=19, movements_s=(16,), movement_size=0.08)
+    cleaned = clean(moved)
+    assert cleaned.error(17.2, 21) < 0.5
+    assert len(cleaned.summary["runs"]) == 1
+
+
+@pytest.mark.parametrize("fault", [np.nan, 0.0, 16383.5], ids=["missing", "flat", "rail"])
+def test_a_faulty_channel_harms_neither_the_others_nor_its_own_future(simulation, fault):
+    data = simulation.data.copy()
+    data[14 * RATE : 17 * RATE, 2] = fault
+    cleaned = clean(simulation, data)
+    (mark,) = [event for event in cleaned.events if event.kind == "BAD_clipped"]
+    assert mark.channel == simulation.layout.labels[2]
+    assert mark.onset_s == pytest.approx(14, abs=0.25)
+    assert mark.onset_s + mark.duration_s == pytest.approx(17, abs=0.01)
+    others = np.delete(cleaned.block.data - clean(simulation).block.data, 2, axis=1)
+    assert others[14 * RATE : 17 * RATE].std() < 3
+    assert cleaned.error(18) < 0.3
+
+
+def test_an_artifact_that_clips_in_every_slice_is_marked_in_its_channel():
+    simulation = scan(rate_hz=5000, rail_uv=3200)
+    cleaned = clean(simulation)
+    clipping = np.flatnonzero((np.abs(simulation.data) >= 3200).any(0))
+    worst = simulation.layout.labels[(np.abs(simulation.data) >= 3200).sum(0).argmax()]
+    assert worst in {event.channel for event in cleaned.events if event.kind == "BAD_clipped"}
+    spared = np.delete(cleaned.block.data - simulation.truth.eeg, clipping, axis=1)
+    assert spared[12 * 5000 :].std() < 6
+
+
+@pytest.mark.parametrize("lost", [1, 50, 5000])
+def test_a_marked_gap_keeps_the_lock(simulation, lost):
+    data = simulation.data.copy()
+    data[14 * RATE : 14 * RATE + lost] = np.nan
+    cleaned = clean(simulation, data)
+    assert (cleaned.block.flags & GAP > 0).sum() == lost
+    assert cleaned.error(14.5 + lost / RATE) < 0.3
+    np.testing.assert_allclose(cleaned.onsets("volume"), simulation.truth.volume_onsets_s, atol=0.005)
+
+
+@pytest.mark.parametrize("even", [False, True])
+@pytest.mark.parametrize("lost", [1, 50, 5000])
+def test_samples_lost_without_a_trace_are_flagged_until_the_lock_is_back(simulation, lost, even):
+    simulation = scan(EVEN, duration_s=26, rate_hz=RATE) if even else simulation
+    missing = np.s_[14 * RATE + 700 : 14 * RATE + 700 + lost]
+    cleaned = clean(simulation, np.delete(simulation.data, missing, 0))
+    left = cleaned.block.data - np.delete(simulation.truth.eeg, missing, 0)
+    assert np.abs(left[cleaned.block.flags & UNTRUSTED == 0]).max() < 250
+    assert cleaned.flagged(18) == 0
+    assert left[18 * RATE :].std() < 8
+    assert len(cleaned.summary["runs"]) == 1
+
+
+def test_an_electrode_offset_and_its_drift_pass(simulation):
+    slow = (np.linspace(20_000, 20_300, len(simulation.data))[:, None] * np.linspace(-1, 1, 8)).astype(np.float32)
+    cleaned = clean(simulation, simulation.data + slow)
+    assert np.abs((cleaned.block.data - slow - simulation.truth.eeg)[12 * RATE :].mean(0)).max() < 15
+    assert cleaned.error() < 0.35
