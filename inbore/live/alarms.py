@@ -19,7 +19,9 @@ def current_alarms(part: Part, silence_s: float, disk_left_s: float) -> dict[str
         )
     elif disk_left_s < disk.LOW_S:
         alarms["space"] = f"DISK NEARLY FULL: about {disk_left_s / 60:.0f} min left. Free some space now."
-    if silence_s > SILENCE_S:
+    if silence_s > SILENCE_S and track.writing_s > silence_s / 2:
+        alarms["slow disk"] = f"DISK BUSY for {track.writing_s:.0f} s. Stop other programs that use it."
+    elif silence_s > SILENCE_S:
         alarms["silence"] = f"NO SIGNAL for {silence_s:.0f} s. Check the amplifier and its program."
     if track.losses:
         loss = track.losses[-1]

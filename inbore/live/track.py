@@ -36,6 +36,7 @@ class Track:
         self._unsaved: deque[Chunk | int] = deque()  # a number stands for that many lost samples
         self._unsaved_bytes = 0
         self._retry_at_s = 0.0
+        self._writing_since_s: float | None = None
         self._markers: list[Marker] = []
         self._changed = threading.Condition()
 
@@ -43,6 +44,12 @@ class Track:
     def received(self) -> int:
         """Samples so far, lost ones included."""
         return self._stamps.count
+
+    @property
+    def writing_s(self) -> float:
+        """How long the present write has taken."""
+        since_s = self._writing_since_s
+        return 0.0 if since_s is None else time.monotonic() - since_s
 
     def add(self, item: Samples | Gap | Marker) -> None:
         if isinstance(item, Marker):
@@ -63,12 +70,14 @@ class Track:
         """Write what was added. If the disk refuses, it stays in memory for a later call."""
         if not self._unsaved or time.monotonic() < self._retry_at_s:
             return
+        self._writing_since_s = time.monotonic()
         try:
             while self._unsaved:
                 self._save_next()
             self.error = None
         except OSError as error:
             self.error, self._retry_at_s = error, time.monotonic() + RETRY_S
+        self._writing_since_s = None
 
     def sync(self) -> None:
         """Make what was written survive a power cut. Slow, so not for the recording thread."""

@@ -317,6 +317,17 @@ def test_a_disk_that_stays_full_leaves_what_was_written_readable(tmp_path, full_
     np.testing.assert_array_equal(signals(tmp_path)[0], DATA[:2000])
 
 
+def test_a_slow_disk_is_not_blamed_on_the_amplifier(tmp_path, monkeypatch):
+    free, write = threading.Event(), RawRecorder.write
+    monkeypatch.setattr(RawRecorder, "write", lambda self, chunk: free.wait() and write(self, chunk))
+    rig = Rig(tmp_path)
+    rig.send(np.s_[:])
+    rig.await_alarm("DISK BUSY")
+    free.set()
+    rig.end()
+    np.testing.assert_array_equal(signals(tmp_path)[0], DATA)
+
+
 def test_the_last_free_space_goes_to_the_raw_file(tmp_path, monkeypatch):
     monkeypatch.setattr(disk, "free_bytes", lambda folder: 60 * disk.bytes_per_second(LAYOUT))
     rig = Rig(tmp_path)
