@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 from inbore.head.caps import read_cap
 from inbore.head.electrodes import locate
@@ -74,10 +73,11 @@ def planted_erd(seed):
     simulation = simulate(Scenario(duration_s=20 * BLOCK_S, channels=32, seed=seed))
     layout, eeg = simulation.layout, simulation.truth.eeg.copy()
     working = np.arange(len(eeg)) // layout.samples(BLOCK_S) % 2 == 1
-    plants = (("alpha", "C3", (6, 14), 0.5), ("beta", "C4", (11, 36), 1.4))
-    for _, label, band_hz, gain in plants:
+    plants = (("alpha", "C3", (7, 12.5), 0.5), ("beta", "C4", (12.5, 32), 1.4))
+    hz = np.fft.rfftfreq(len(eeg), 1 / layout.rate_hz)
+    for _, label, (low, high), gain in plants:
         column = layout.labels.index(label)
-        rhythm = sosfiltfilt(butter(8, band_hz, "bandpass", fs=layout.rate_hz, output="sos"), eeg[:, column])
+        rhythm = np.fft.irfft(np.fft.rfft(eeg[:, column]) * (hz >= low) * (hz < high), len(eeg))
         eeg[working, column] += (gain**0.5 - 1) * rhythm[working]
     marks = [Marker(layout.samples(n * BLOCK_S), ("rest", "move")[n % 2]) for n in range(1, 20)]
     raw = simulation.data - simulation.truth.eeg + eeg
@@ -109,7 +109,7 @@ def main(resting):
     for path in resting:
         false_alarms(path)
     spikes()
-    for seed in range(2):
+    for seed in range(3):
         planted_erd(seed)
 
 

@@ -9,13 +9,14 @@ from inbore.errors import InputError
 from inbore.head import description
 from inbore.head.anatomy import CLEARANCE_MM
 from inbore.head.caps import standard_sites
-from inbore.head.electrodes import Electrodes, site_key
+from inbore.head.electrodes import Electrodes, locate, site_key
 from inbore.head.model import Head, SphereHead
 from inbore.head.realistic import BemHead
 from inbore.head.shapes import Shape, digitised_mm, patient_shape, sphere_shape, template_shape
 from inbore.head.sphere import CONDUCTIVITIES, RADII_MM, Sphere
 from inbore.progress import Progress, silent
-from inbore.stream.types import Array
+from inbore.settings import Settings
+from inbore.stream.types import Array, Layout
 
 _FORWARD_ENDINGS = ("fwd.fif", "fwd.fif.gz", "fwd.h5")
 
@@ -39,6 +40,14 @@ def load_head(spec: str, electrodes: Electrodes, progress: Progress = silent) ->
 
         return ForwardHead(path, electrodes, progress)
     return _solved(path.name, patient_shape(path), electrodes, progress)
+
+
+def prepare_head(layout: Layout, settings: Settings, progress: Progress) -> None:
+    """Fill the cache for the live fit. A solve stops every thread of the process, so it must precede recording."""
+    if settings.head.lower() != "sphere" and settings.spikes != "off":
+        electrodes = locate(layout, settings.electrodes)
+        if len(electrodes):
+            load_head(settings.head, electrodes, progress).kernel()
 
 
 def _solved(name: str, shape: Shape, electrodes: Electrodes, progress: Progress, measured: Array | None = None) -> Head:

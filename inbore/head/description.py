@@ -80,11 +80,14 @@ class Section:
 
 def read_description(path: Path) -> Section:
     try:
-        return Section.checked(path.name, "", tomllib.loads(read_text(path)))
+        table = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Write numbers as 10.5, and texts and paths in straight 'quotes'."
         ) from None
+    if not table:
+        raise InputError(f'{path} is empty. Describe a defect in it, such as [[hole]] with under = "C3".')
+    return Section.checked(path.name, "", table)
 
 
 def conductivities(description: Section, defaults: tuple[float, ...]) -> tuple[float, ...]:

@@ -65,6 +65,10 @@ class Head(ABC):
         """Which points can hold a source: in the brain, at least `margin_mm` under the skull."""
         return self.brain.depth_mm(points_mm) >= margin_mm
 
+    def out_of_cavities(self, points_mm: Array) -> Array:
+        """These points, with any in a resection moved to its wall, whose lead field the kernel gives there."""
+        return points_mm
+
     def grid(self, spacing_mm: float, margin_mm: float = 5.0) -> Array:
         """The points inside whose coordinates are whole multiples of the spacing."""
         points = lattice(self.brain, spacing_mm).reshape(-1, 3)
@@ -100,7 +104,7 @@ class TabulatedHead(Head):
 
     def nearest_source(self, points_mm: Array) -> Array:
         """These points, with those that cannot hold a source moved to where one can be."""
-        return self.brain.pull_in(points_mm, _TABLE_DEPTH_MM)
+        return self.out_of_cavities(self.brain.pull_in(points_mm, _TABLE_DEPTH_MM))
 
     def _tabulate(self) -> tuple[Array, Array, Array]:
         points = lattice(self.brain, _TABLE_SPACING_MM)

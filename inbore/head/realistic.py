@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inbore.head.anatomy import Anatomy
+from inbore.head.anatomy import Anatomy, Resection
 from inbore.head.boundary import BoundaryField, Solution
 from inbore.head.cache import cached, fingerprint
 from inbore.head.electrodes import Electrodes
@@ -25,6 +25,7 @@ class BemHead(TabulatedHead):
         super().__init__(name, frame, electrodes, anatomy.brain, anatomy.scalp, fingerprint(key, directions), progress)
         self.anatomy = anatomy
         self.electrode_mm = anatomy.scalp.at(directions)
+        self._shores = [self._shore(resection) for resection in anatomy.resections]
         solution = Solution(*cached("solution", key, lambda: _solve(anatomy, progress)))
         self._field = BoundaryField(solution, anatomy.scalp.centre_mm, directions)
 
@@ -37,15 +38,18 @@ class BemHead(TabulatedHead):
             inside &= ~resection.contains(np.reshape(points_mm, (-1, 3)), min(margin_mm, _RESECTION_MARGIN_MM))
         return inside
 
-    def nearest_source(self, points_mm: Array) -> Array:
-        points = super().nearest_source(points_mm)
-        for resection in self.anatomy.resections:
+    def out_of_cavities(self, points_mm: Array) -> Array:
+        points = np.array(points_mm, float).reshape(-1, 3)
+        for resection, shore in zip(self.anatomy.resections, self._shores, strict=True):
             within = resection.contains(points, _RESECTION_MARGIN_MM / 2)
-            shore = resection.centre_mm + spread_directions(2000) * (resection.radii_mm + _RESECTION_MARGIN_MM / 2)
-            shore = shore[self.inside(shore, 1.0)]
             if within.any() and len(shore):
                 points[within] = shore[((shore**2).sum(axis=1) - 2 * points[within] @ shore.T).argmin(axis=1)]
-        return points
+        return points.reshape(np.shape(points_mm))
+
+    def _shore(self, resection: Resection) -> Array:
+        """Points of the brain just outside a cavity."""
+        points = resection.centre_mm + spread_directions(2000) * (resection.radii_mm + _RESECTION_MARGIN_MM / 2)
+        return points[self.inside(points, 1.0)]
 
 
 def _solve(anatomy: Anatomy, progress: Progress) -> Solution:

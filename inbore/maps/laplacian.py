@@ -8,13 +8,14 @@ from itertools import combinations_with_replacement
 import mne
 import numpy as np
 
-from inbore.head.surfaces import Surface, unit
+from inbore.head.surfaces import SmoothSurface, Surface, spread_directions, unit
 from inbore.stream.types import Array
 
 _MM2_PER_CM2 = 100.0
 _CM2_PER_M2 = 1e4
 _SMOOTHING = 6e-3  # Babiloni's λ, for coordinates in head radii; tuned on dipoles in a sphere, 32 to 256 electrodes
 _STEP_MM = 2.0
+_COS_BEYOND_CAP = np.cos(np.radians(30))
 
 
 def spherical_laplacian(directions: Array, radius_mm: float) -> Array:
@@ -30,6 +31,7 @@ def spherical_laplacian(directions: Array, radius_mm: float) -> Array:
 
 def realistic_laplacian(scalp: Surface, electrode_mm: Array, points_mm: Array) -> Array:
     """(points, electrodes): Babiloni's third-order spline in space, differentiated along the scalp itself."""
+    scalp = _smoothed(scalp, electrode_mm)
     known, points = scalp.at(scalp.towards(electrode_mm)), scalp.at(scalp.towards(points_mm))
     centre, radius = known.mean(axis=0), scalp.radius_mm
 
@@ -48,6 +50,13 @@ def realistic_laplacian(scalp: Surface, electrode_mm: Array, points_mm: Array) -
     coefficients = np.r_[solved[:count], polynomials @ solved[count:]]
     curvature = sum(basis(neighbours) for neighbours in _cross(scalp, points)) - 4 * basis(points)
     return -_MM2_PER_CM2 / _STEP_MM**2 * curvature @ coefficients
+
+
+def _smoothed(scalp: Surface, electrode_mm: Array) -> Surface:
+    """The scalp under the cap without its bumps, whose curvature would show as ripples in the map."""
+    directions = spread_directions(1500)
+    covered = directions[(directions @ scalp.towards(electrode_mm).T).max(axis=1) > _COS_BEYOND_CAP]
+    return SmoothSurface.through_points(scalp.centre_mm, scalp.at(covered), degree=6, stiffness=1e-6)
 
 
 def _cross(scalp: Surface, points: Array) -> list[Array]:

@@ -8,12 +8,15 @@ from inbore.errors import InputError
 from inbore.head import bem, load_head
 from inbore.head.anatomy import Anatomy, Hole, Resection
 from inbore.head.boundary import BoundaryField
+from inbore.head.choice import prepare_head
 from inbore.head.kernel import eccentricity_at, lead_at
 from inbore.head.meshing import build_geometry
 from inbore.head.model import SphereHead
 from inbore.head.shapes import template_shape
 from inbore.head.sphere import CONDUCTIVITIES, RADII_MM, Sphere
 from inbore.head.surfaces import Ball, pierce, spread_directions, unit
+from inbore.settings import Settings
+from inbore.stream.types import Channel, Layout
 from tests.head.models import CAP, COARSE, described, difference
 
 SHELLS = [Ball(radius) for radius in RADII_MM]
@@ -91,6 +94,8 @@ def test_a_resection_holds_no_sources_and_bends_the_field_near_it(tmp_path):
     head, filled = (described(tmp_path, COARSE + CAVITY + extra) for extra in ("", "conductivity = 0.33"))
     assert head.inside([[-55, 15, -15], [55, 15, -15]]).tolist() == [False, True]
     assert np.linalg.norm(head.grid(10) - [-55, 15, -15], axis=1).min() > 18
+    moved = head.out_of_cavities(np.array([[-50.0, 15, -15], [55, 15, -15]]))
+    assert np.allclose(moved, [[-33.5, 15, -15], [55, 15, -15]], atol=1.5)
     points = np.array([[-55.0, -18, -15], [50, -18, 15]])
     near, far = difference(head.lead_field(points), filled.lead_field(points)).max(axis=1)
     assert near > 0.15 > far
@@ -131,6 +136,15 @@ def test_a_solution_is_cached_for_any_cap_and_survives_damage(tmp_path, monkeypa
     assert load()[1]
 
 
+def test_preparing_leaves_the_live_fit_nothing_to_wait_for(tmp_path):
+    (tmp_path / "a.toml").write_text("mesh_mm = 39\n" + HOLE, "utf-8")
+    layout, tasks = Layout(tuple(map(Channel, CAP.labels[:5])), 250.0), []
+    for _ in range(2):
+        tasks.append(set())
+        prepare_head(layout, Settings(head=str(tmp_path / "a.toml")), lambda task, *_: tasks[-1].add(task))
+    assert [len(names) for names in tasks] == [2, 0]
+
+
 def test_a_sphere_of_ones_own_stays_analytic(tmp_path):
     head = described(tmp_path, "radii_mm = [78, 86, 91]\n[conductivity]\nskull = 0.0042")
     assert head.sphere == Sphere((78, 86, 91), (0.33, 0.0042, 0.33))
@@ -146,6 +160,7 @@ def test_a_sphere_of_ones_own_stays_analytic(tmp_path):
         (HOLE + "conductivity = true", "cannot be True"),
         (HOLE + "diameter = 10", "unknown key 'diameter'"),
         (HOLE + "diameter_mm = 10,5", "not valid TOML"),
+        ("# nothing", "is empty"),
         ("[[hole]]", "needs one place"),
         ("hole = 3", "must be a table"),
         ('[[hole]]\nunder = "Q9"', "neither an electrode"),
