@@ -95,7 +95,7 @@ class Pipeline:
             remedy = "Transpose it" if values.ndim == 2 and len(values) == count else "Give one column for each label"
             raise InputError(f"A chunk is (samples, {count}) numbers, not {values.shape} of {values.dtype}. {remedy}.")
         with np.errstate(over="ignore"):
-            data = np.multiply(values, self._gains, dtype=np.float32, order="C")
+            data = np.ascontiguousarray(values * self._gains, np.float32)
         self._check_scale(data)
         return data
 

@@ -71,8 +71,12 @@ def read_text(path: str | Path, limit_bytes: int = MAX_TEXT_BYTES) -> str:
     text = decode(read_bytes(Path(path), limit_bytes))
     if "\x00" in text and re.search("[\x01-\x08]", text):  # zeros alone are padding, or left by a power cut
         raise InputError(f"{path} is not a text file. If it is a spreadsheet, save it as CSV or tab-separated text.")
-    text = _INVISIBLE.sub("", re.sub(r"\r*\n|\r", "\n", text)).replace("\xa0", " ")
-    return unicodedata.normalize("NFC", text)
+    return _as_it_looks(re.sub(r"\r*\n|\r", "\n", text))
+
+
+def _as_it_looks(text: str) -> str:
+    """Texts that look alike become equal, so that a label matches in a header, a table and an option."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).replace("\xa0", " "))
 
 
 def parse_number(text: str) -> float | None:
@@ -86,7 +90,7 @@ def parse_number(text: str) -> float | None:
 
 def one_line(text: str) -> str:
     """Text that can neither break a line or a table nor steer a terminal."""
-    return _CONTROL.sub(" ", text)
+    return _as_it_looks(_CONTROL.sub(" ", text))
 
 
 def file_name(text: str) -> str:

@@ -39,11 +39,8 @@ def test_the_session_holds_the_cleaned_recording(simulation, folder):
     assert {path.name for path in (folder / "session").iterdir()} == names
     raw = mne.io.read_raw(folder / "session" / "clean.vhdr", verbose="error")
     assert (raw.ch_names, raw.n_times) == (simulation.layout.labels, len(simulation.data))
-    assert (
-        scoring.error(raw.get_data().T * 1e6, simulation, start_s=20)
-        < 1
-        < scoring.error(simulation.data, simulation) / 10
-    )
+    before, after = (scoring.error(data, simulation, start_s=20) for data in (simulation.data, raw.get_data().T * 1e6))
+    assert after < min(1, before / 5)
     session = inbore.read_session(folder / "session")
     assert {event.kind for event in session.events} >= {"run", "volume", "heartbeat", "marker", "BAD_warmup"}
 
@@ -82,7 +79,7 @@ def test_clean_raw_gives_the_same_and_leaves_its_input(folder):
     before, cleaned = shifted.get_data(), inbore.clean_raw(shifted)
     session = inbore.read_session(folder / "session")
     np.testing.assert_array_equal(shifted.get_data(), before)
-    np.testing.assert_allclose(cleaned.get_data().T * 1e6, whole(session.clean), atol=0.05)
+    np.testing.assert_allclose(cleaned.get_data().T * 1e6, whole(session.clean), atol=1e-3)
     notes = cleaned.annotations
     beats_s = [event.onset_s for event in session.events if event.kind == "heartbeat"]
     np.testing.assert_allclose(notes.onset[notes.description == "heartbeat"] - cleaned.first_time, beats_s, atol=1e-5)

@@ -29,7 +29,7 @@ from tests.stream.files.makers import seeded, signal, whole
 DATA = signal().astype(np.float32)
 FROZEN = Path(__file__).parent / "format_1"
 texts = st.text(max_size=12) | st.sampled_from(
-    ["n/a", "=1+1", "'a", '"', '"a\tb', "-", "NA", "#x", "a;b", "[x]", "1,5"]
+    ["n/a", "=1+1", "'a", '"', '"a\tb', "-", "NA", "#x", "a;b", "[x]", "1,5", "a\xa0e\u0301"]
 )
 
 

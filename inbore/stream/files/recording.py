@@ -94,17 +94,12 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
 
 
 def _scaled(stored: Stored, layout: Layout, gains: Array) -> Recording:
-    unscaled = bool((gains == 1).all())
-
     def read(start: int, stop: int) -> Array:
         start, stop = int(max(start, 0)), int(min(stop, stored.samples))
         if stop <= start:
             return np.empty((0, len(gains)), np.float32)
         with np.errstate(over="ignore", invalid="ignore"):  # a damaged value becomes infinite, and is marked later
-            values = stored.read(start, stop)
-            if unscaled:
-                return np.require(values, np.float32, ("C", "W"))
-            return np.multiply(values, gains, dtype=np.float32, order="C")
+            return np.ascontiguousarray(stored.read(start, stop) * gains, np.float32)
 
     return Recording(layout, stored.samples, read)
 
