@@ -17,7 +17,7 @@ LINE_HEIGHT_DB = 6.0
 SMALLEST_LINE_UV = 0.1
 FLOOR_HALF_WIDTH = 8
 MAINS_HZ = (50.0, 60.0)
-MAINS_TOLERANCE_HZ = 0.3
+MAINS_TOLERANCE_HZ = 0.25
 
 
 class Line(NamedTuple):
@@ -70,4 +70,4 @@ def find_lines(spectrum: Array, frequencies_hz: Array, labels: list[str]) -> lis
 
 def is_mains(frequency_hz: float) -> bool:
     harmonics = ((max(1, round(frequency_hz / mains)), mains) for mains in MAINS_HZ)
-    return any(abs(frequency_hz - order * mains) <= MAINS_TOLERANCE_HZ for order, mains in harmonics)
+    return any(abs(frequency_hz - order * mains) <= order * MAINS_TOLERANCE_HZ for order, mains in harmonics)
