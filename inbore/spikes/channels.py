@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from inbore.errors import InputError
 from inbore.spikes.frames import Frames
-from inbore.stream.labels import canonical
+from inbore.stream.labels import find_channel
 from inbore.stream.types import Array, Layout
 
 FLAT_UV = 0.05
@@ -18,14 +17,7 @@ _FEWEST_TO_COMPARE = 6
 
 def named_channels(layout: Layout, names: tuple[str, ...]) -> Array:
     """Which of the EEG channels the user named as bad, in any spelling."""
-    known = [canonical(label).upper() for label in layout.labels]
-    wanted = {canonical(name).upper(): name for name in names}
-    if unknown := [name for key, name in wanted.items() if key not in known]:
-        raise InputError(
-            f"--bad-channels names {', '.join(unknown)}, which the recording lacks. "
-            f"Choose from: {', '.join(layout.labels)}."
-        )
-    return np.array([known[column] in wanted for column in layout.indices("eeg")], bool)
+    return np.isin(layout.indices("eeg"), [find_channel(layout, name, "--bad-channels") for name in names])
 
 
 class ChannelWatch:

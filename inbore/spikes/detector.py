@@ -191,7 +191,7 @@ def _free_score(candidate: Candidate, transient: Transient, familiar: bool) -> f
 @numba.njit(cache=True, nogil=True)
 def _interest(smooth: Array, matched: Array) -> Array:
     """(frames, widths): over 1 where any brain source, or a template, stands out enough to be looked at."""
-    out = np.zeros(smooth.shape[:2], np.float32)
+    out = np.zeros((len(smooth), smooth.shape[1]), np.float32)
     for i in range(len(out)):
         for width in range(out.shape[1]):
             energy = 0.0

@@ -30,10 +30,10 @@ class Regions:
     def describe(self) -> list[dict[str, Any]]:
         """The region of all spikes, then, where there are several types, that of each."""
         others = np.array(self._others).reshape(-1, 3)
+        groups = [group for group in self._spikes.items() if group[1][3] >= FEWEST_SPIKES]
+        groups.sort(key=lambda group: -group[1][3])
         regions = []
-        for cluster, sums in sorted(self._spikes.items(), key=lambda item: -item[1][3]):
-            if sums[3] < FEWEST_SPIKES or (cluster is not None and len(self._spikes) <= 2):
-                continue
+        for cluster, sums in groups if len(groups) > 2 else groups[:1]:
             centre_mm = sums[:3] / sums[3]
             inside = int((np.linalg.norm(others - centre_mm, axis=1) < RADIUS_MM).sum())
             regions.append(
