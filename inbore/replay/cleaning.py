@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from inbore.head.choice import prepare_head
 from inbore.pipeline.processor import Output, Processor
 from inbore.progress import Progress, silent
 from inbore.replay.folder import check_room, check_unused, create_folder
@@ -19,6 +20,7 @@ def process(
 ) -> tuple[Processor, Iterator[Output]]:
     """The outputs in order, and the processor, whose summary is final once they are used up."""
     templates = load_templates(settings, recording.layout)
+    prepare_head(recording.layout, settings, progress)
     if offline:
         from inbore.pipeline.offline import process_offline
 
