@@ -28,6 +28,7 @@ from inbore.stream.types import Event, Layout
 FRAME_MS = 30
 PANEL_EVERY_S = 0.5
 SILENCE_S = 3.0
+STALL_S = 2.0
 REACTION_S = 2.0
 """How long after a spike its key may come."""
 MOST_EVENTS = 20_000
@@ -48,7 +49,8 @@ class LiveWindow(Reader):
         self._events = {kind: deque[Event](maxlen=MOST_EVENTS) for kind in ("spike", "run", "volume", "marker")}
         self._run_noticed_s: dict[int | None, float] = {}
         self._own: list[Event] = []
-        self._heard_at, self._panel_at = time.monotonic(), 0.0
+        self._heard_at = self._frame_at = time.monotonic()
+        self._panel_at = 0.0
         self._fresh = self._spikes_changed = False
         self.pause_button = button("Pause", self.toggle_pause, "Hold the page; recording goes on (Space)")
         self.pause_button.setMinimumWidth(64)
@@ -73,6 +75,9 @@ class LiveWindow(Reader):
 
     def frame(self) -> None:
         """Draw the present, however much has come since the last frame."""
+        stalled_s, self._frame_at = time.monotonic() - self._frame_at, time.monotonic()
+        if stalled_s > STALL_S:  # this window's own stall is no silence of the recorder
+            self._heard_at = self._frame_at
         self._show_status()
         slow_parts_due = time.monotonic() - self._panel_at > PANEL_EVERY_S
         if self._spikes_changed or slow_parts_due:

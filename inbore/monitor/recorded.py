@@ -49,6 +49,11 @@ class Recorded:
     def busy(self) -> bool:
         return not all(tile.done() for tile in self._corrected.values())
 
+    @property
+    def computed(self) -> set[int]:
+        """Changes whenever more of the gradient-corrected signal can be read."""
+        return {start for start, tile in self._corrected.items() if tile.done()}
+
     def read(self, signal: Signal, start: int, stop: int) -> Array:
         size = round((CORRECTED_TILE_S if signal == "gradient" else TILE_S) * self._rate_hz)
         data = np.full((stop - start, len(self.layout.channels)), np.nan, np.float32)

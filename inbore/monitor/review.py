@@ -33,7 +33,7 @@ class ReviewWindow(Reader):
         self.bad_labels = list(session.info.get("bad_channels") or [])
         self._averaged: dict[int, list[float]] = {}
         self._spectra_of: object = None
-        self._was_busy = False
+        self._computed: set[int] = set()
         self.type_menu = QMenu(self)
         self.view.marks_move = True
         self.view.dragged.connect(self._move)
@@ -219,15 +219,15 @@ class ReviewWindow(Reader):
         """Takes in what the workers have finished, and catches up with what is too slow for every key press."""
         self.panel.show_types(self.types.ready())
         self._show_status()
-        if self._was_busy or self.recorded.busy:
-            self._was_busy = self.recorded.busy
+        if (computed := self.recorded.computed) != self._computed:
+            self._computed = computed
             self.redraw()
         signal = self.controls.signal.value
-        shown = (self.start_s, self.page_s, signal, self._was_busy, self.theme)
+        shown = (self.start_s, self.page_s, signal, computed, self.theme)
         if shown != self._spectra_of:
             self._spectra_of = shown
             signals = [each for each in self.recorded.signals if each != "gradient" or each == signal]
-            self.show_spectra(signals, [])
+            self.show_spectra(signals, [line["frequency_hz"] for line in self._session.info.get("lines") or []])
 
 
 def _named(spikes: list[Mark]) -> str:

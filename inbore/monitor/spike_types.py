@@ -84,8 +84,9 @@ class SpikeTypes:
                 count += 1
         if not count:
             return None
+        average = (total - total[: before // 2].mean(axis=0)) / count
         names = [labels[column] for column in columns]
-        return self._with_dipole(SpikeType(cluster, names, total / count, rate_hz, before, None, None))
+        return self._with_dipole(SpikeType(cluster, names, average, rate_hz, before, None, None))
 
     def _with_dipole(self, spike_type: SpikeType) -> SpikeType:
         rows = np.flatnonzero(np.isin(self._electrodes.labels, spike_type.labels))

@@ -51,11 +51,13 @@ def review_tiles(
     found: Mapping[str, Any] = next((each for each in info.get("runs") or [] if each.get("run") == run), {})
     state = "off" if run is None else "locked" if found.get("cleaned", True) else "unknown"
     scanner, residue = _scanner({**found, "run": run, "state": state}), found.get("residue")
+    if scanner.level == "good":
+        scanner = scanner._replace(title=f"SCANNER, RUN {run}", level="plain")
     bpm = (info.get("heart") or {}).get("bpm")
     counts = " · ".join(f"{verdicts.get(v, 0)} {v}" for v in ("unreviewed", "accepted", "rejected"))
     return [
         Tile("PAGE", " of ".join(map(clock, position_s)), share=1.3),
-        scanner._replace(level="plain") if scanner.level == "good" else scanner,
+        scanner,
         Tile("HEART, MEAN", f"{bpm:.0f} /min" if bpm else UNKNOWN, share=0.9),
         Tile("RESIDUE", f"{residue:.1f}×" if residue else UNKNOWN, _above(residue, HIGH_RESIDUE), 0.7),
         Tile("SPIKES", counts, share=3.4),

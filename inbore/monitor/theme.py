@@ -48,12 +48,12 @@ class Theme:
 
 LIGHT = Theme(
     window="#e9ebee", paper="#fffef8", text="#16181c", faint="#69707a", grid="#b9c2bb", selection="#bfd9f7",
-    veil="#ffd873", left="#123a94", right="#9c1c1c", ecg="#14692f",
+    veil="#ffcf57", left="#123a94", right="#9c1c1c", ecg="#14692f",
     types=("#d95f02", "#7b3fc4", "#00838f", "#c2185b", "#5d7f00", "#8d6e00"),
 )  # fmt: skip
 DARK = Theme(
     window="#23272e", paper="#0e1116", text="#e6e8eb", faint="#949ca8", grid="#444c57", selection="#2d5382",
-    veil="#6b4e08", left="#8fbcff", right="#ff9d94", ecg="#6fd98f",
+    veil="#85610a", left="#8fbcff", right="#ff9d94", ecg="#6fd98f",
     types=("#ffa040", "#c79bff", "#4dd0e1", "#ff80ab", "#b2d948", "#ffe066"),
 )  # fmt: skip
 

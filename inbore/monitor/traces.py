@@ -22,6 +22,7 @@ from inbore.stream.types import Array
 
 PEN_LIMIT_ROWS = 4  # as on paper, a pen swings only so far, so one wild channel cannot black out the page
 GRAB_PX = 6
+SELECTION_S = 0.12
 ECG_SHRINKS_AT = 0.3
 VERDICT_SIGNS = {"unreviewed": "", "accepted": " ✓", "rejected": " ✗"}
 Align = Qt.AlignmentFlag
@@ -125,7 +126,7 @@ class TraceView(QWidget):
         with QPainter(self._image) as painter:
             for mark in self._visible(page):
                 if mark.event.kind == "spike" and mark.verdict != "rejected":
-                    colour = tinted(self._colour(mark), 0.3 if mark.key == page.selected else 0.13)
+                    colour = tinted(self._colour(mark), 0.13)
                     painter.fillRect(self._band(mark.event.onset_s - 0.04, mark.event.onset_s + 0.04), colour)
             fifths = 5 if self.paper_px / page.length_s >= 60 else 1
             for step in range(math.ceil(page.start_s * fifths), math.ceil((page.start_s + page.length_s) * fifths)):
@@ -169,7 +170,7 @@ class TraceView(QWidget):
         done_s = -math.inf
         for span in sorted(page.bad_spans):
             if span.stop_s > done_s:
-                painter.fillRect(self._band(max(span.start_s, done_s), span.stop_s), tinted(self.theme.veil, 0.45))
+                painter.fillRect(self._band(max(span.start_s, done_s), span.stop_s), tinted(self.theme.veil, 0.35))
                 done_s = span.stop_s
 
     def _paint_times(self, painter: QPainter, page: Page) -> None:
@@ -201,8 +202,11 @@ class TraceView(QWidget):
         for mark in sorted(self._visible(page), key=lambda mark: mark.key == page.selected):
             selected, colour = mark.key == page.selected, self._colour(mark)
             x = round(self.x_of(mark.event.onset_s))
-            if selected or mark.event.kind != "spike":
+            if mark.event.kind != "spike":
                 self._line(painter, x, QPen(colour, 2 if mark.event.value == SEIZURE else 1))
+            elif selected:  # a line on each side, since one through the peak would hide what is being judged
+                for side_s in (-SELECTION_S, SELECTION_S):
+                    self._line(painter, self.x_of(mark.event.onset_s + side_s), QPen(colour, 1))
             ink = QColor("white" if mark.event.value == SEIZURE else self.theme.paper)
             self._tag(painter, x - (8 if mark.event.kind == "spike" else 0), 2, _title(mark), colour, ink)
         for time_s in (page.cursor_s, self._dragged_to_s):
