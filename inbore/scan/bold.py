@@ -74,9 +74,7 @@ class BoldResult:
         centre_mm = transform(self._mask.affine, np.argwhere(self._mask.values > 0).mean(axis=0))
         apart_mm = np.linalg.norm(centre_mm - anatomy_mm.mean(axis=0))
         if apart_mm > _FARTHEST_CENTRES_MM:
-            return [
-                f"The middle of the BOLD images is {apart_mm:.0f} mm from the head model's: do they share a space? {remedy}"
-            ]
+            return [f"The BOLD images lie {apart_mm:.0f} mm off the head model, perhaps in another space. {remedy}"]
         return []
 
     def _read(self, condition: str, rows: Array) -> list[BoldCluster]:

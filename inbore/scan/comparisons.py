@@ -4,35 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from inbore.scan.noise import covariance, whitener
+from inbore.scan.noise import covariance, held_out, whitener
 from inbore.scan.search import orthonormal
 from inbore.scan.statistics import Problem
 from inbore.stream.types import Array
 
-_NOISE_PERCENTILE = 99
-_MOST_WINDOWS = 300
+_MOST_WINDOWS = 200
 _ELORETA_LAMBDA2 = 1 / 9  # MNE's convention for averages
 
 
 def music(problem: Problem, lead_fields: Array) -> tuple[Array, int]:
-    """Mosher's MUSIC: each point's correlation with the signal subspace, and that subspace's dimension.
+    """Mosher's MUSIC: r² / (1 - r²) of each point's correlation r with the signal subspace, and its dimension.
 
     MNE has only the recursive variant, which gives dipoles and no map.
     """
     whiten = whitener(covariance(problem.background))
     window = problem.data[problem.window] @ whiten.T
     _, sizes, patterns = np.linalg.svd(window, full_matrices=False)
-    dimension = int(np.clip(np.sum(sizes > _noise_level(problem, whiten, len(window))), 1, len(whiten) - 3))
+    dimension = int(np.clip(np.sum(sizes > _noise_level(problem, *window.shape)), 1, len(whiten) - 3))
     overlaps = patterns[:dimension] @ orthonormal(np.tensordot(whiten, lead_fields, 1).swapaxes(0, 1))
-    return np.minimum(np.linalg.svd(overlaps, compute_uv=False)[:, 0], 1.0), dimension
+    shared = np.linalg.svd(overlaps, compute_uv=False)[:, 0] ** 2
+    return shared / np.maximum(1 - shared, 1e-12), dimension
 
 
-def _noise_level(problem: Problem, whiten: Array, samples: int) -> float:
+def _noise_level(problem: Problem, samples: int, rank: int) -> float:
     """The largest singular value that windows of background reach."""
-    noise = np.concatenate([fold.reshape(-1, fold.shape[-1]) for fold in problem.background]) @ whiten.T
+    noise = np.concatenate([fold.reshape(-1, rank) for fold, _ in held_out(problem.background, rank)])
     starts = np.linspace(0, len(noise) - samples, _MOST_WINDOWS).astype(int)
     windows = noise[starts[:, None] + np.arange(samples)]
-    return float(np.percentile(np.linalg.svd(windows, compute_uv=False)[:, 0], _NOISE_PERCENTILE))
+    return float(np.linalg.svd(windows, compute_uv=False).max())
 
 
 def eloreta(problem: Problem, lead_fields: Array) -> Array:

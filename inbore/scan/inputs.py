@@ -19,6 +19,8 @@ from inbore.stream.types import Array, Channel, Layout
 
 FEWEST_SPIKES = 5
 _SHORTEST_BACKGROUND_S = FOLDS * averages.PIECE_S
+_SHORTEST_UNAVERAGED_S = 15.0
+"""Less would often lack the blinks and twitches that the spikes' average holds."""
 _VALUES_PER_CHANNEL = 5
 """Independent background values for each channel; with fewer, the covariance's smallest variances are chance."""
 _NEAR_ZERO_S = 0.1
@@ -78,7 +80,7 @@ class _SessionSpikes(Source):
 
     def types(self, electrodes: Electrodes, seed: int, progress: Progress) -> list[SpikeType]:
         averager = Averager(self._session, electrodes.columns, progress)
-        pieces, needed_s = averager.spike_free(), background_needed_s(len(electrodes))
+        pieces, needed_s = averager.spike_free(), max(background_needed_s(len(electrodes)), _SHORTEST_UNAVERAGED_S)
         if (background_s := len(pieces) * averages.PIECE_S) < needed_s:
             raise InputError(
                 f"{len(electrodes)} channels need {needed_s:g} s of trusted background away from the spikes, and the "

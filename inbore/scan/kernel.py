@@ -205,7 +205,7 @@ def fill_residuals(
 ) -> None:  # fmt: skip
     """`out[j - first - 1, i - first, k - third]` for i < j < k, and infinity elsewhere.
 
-    `points`: the bases (points, 3, channels), each point's own cross block (points, 9), and the data (samples, channels).
+    `points`: the bases (points, 3, channels), their own cross blocks (points, 9), and the data (samples, channels).
     `tile`: the gram and cross blocks of every point with the third points (points, 9 × LANES), and the thirds' own.
     `links`: the gram and cross blocks of every second point with the first points (points, 3, firsts, 3).
     """

@@ -16,10 +16,12 @@ def verdict(scan: Scan, kind: TypeScan) -> str:
     first = kind.orders[0]
     if not kind.sources_supported:
         return f"No source stands out of the noise (F = {first.f:.1f}, threshold {first.threshold:.1f})."
+    more = ("No second one improves on it.", "Two fit significantly better.", "Three fit significantly better.")
     x, y, z = scan.grid.points_mm[first.best[0]]
     return (
         f"The best single dipole lies at ({x:g}, {y:g}, {z:g}) mm and explains {first.explained:.0%} "
-        f"(F = {first.f:.1f}, threshold {first.threshold:.1f}). The data support {kind.sources_supported} source(s)."
+        f"(F = {first.f:.1f}, threshold {first.threshold:.1f})."
+        + (f" {more[kind.sources_supported - 1]}" if len(kind.orders) > 1 else "")
     )
 
 

@@ -29,7 +29,7 @@ class Fit(NamedTuple):
 
 
 class Block(NamedTuple):
-    """`residuals[j, i, k]` is that of the points `first + i`, `first + 1 + j` and `third + k`; infinite if out of order.
+    """`residuals[j, i, k]` is that of the points `first + i` < `first + 1 + j` < `third + k`, else infinite.
 
     Points count from 1 here. Point 0 has no field, which makes a pair one more kind of triple.
     """
@@ -53,11 +53,18 @@ class Search:
         self._own = (self._seen @ self._seen.swapaxes(1, 2)).reshape(-1, 9)
         singles = self.total - self._own[1:, ::4].sum(axis=1)
         self._singles = np.maximum(singles, _SMALLEST_RESIDUAL * self.total)
+        self._lowest: dict[tuple[int, int], float] = {}
 
     def best(self, order: int) -> Fit:
         if order == 1:
             return Fit(float(self._singles.min()), (int(self._singles.argmin()),))
-        residual, points = min(self.blocks(order, _lowest, f"Fitting {order} sources"))
+
+        def note(block: Block) -> Fit:
+            fit = _lowest(block)
+            self._lowest[block.first, block.third] = fit.residual
+            return fit
+
+        residual, points = min(self.blocks(order, note, f"Fitting {order} sources"))
         return Fit(max(residual, _SMALLEST_RESIDUAL * self.total), points[-order:])
 
     def summed_gains(self, order: int, smaller: float, least_gain: float) -> Array:
@@ -72,10 +79,15 @@ class Search:
             add_scores(block.residuals, smaller, (floor, limit), block.first, block.third, sums)
             return sums[1:]
 
-        return sum(self.blocks(order, score, f"Mapping {order} sources"), np.zeros(self.points))
+        return sum(self.blocks(order, score, f"Mapping {order} sources", limit), np.zeros(self.points))
 
-    def blocks(self, order: int, reduce: Callable[[Block], _Result], task: str) -> Iterator[_Result]:
-        """What `reduce` makes of each block of pairs or triples, in one order however many threads there are."""
+    def blocks(
+        self, order: int, reduce: Callable[[Block], _Result], task: str, limit: float = np.inf
+    ) -> Iterator[_Result]:
+        """What `reduce` makes of each block of pairs or triples, in one order however many threads there are.
+
+        A block is left out if `best` has found nothing in it within `limit`.
+        """
         threads = min(os.cpu_count() or 1, _MOST_THREADS)
         pending: deque[tuple[Future[_Result], int]] = deque()
 
@@ -93,12 +105,15 @@ class Search:
                 third = max(stop - LANES, 1)
                 tile = self._tile(third, stop)
                 for firsts in [range(1)] if order == 2 else _batches(1, stop - 2):
+                    if self._lowest.get((firsts.start, third), 0.0) > limit:
+                        continue
                     done = comb(stop - 1, order) - _later(third, stop, firsts.stop) * (order == 3)
                     pending.append((pool.submit(self._block, reduce, tile, firsts, third, stop), done))
                     if len(pending) > 4 * threads:
                         yield oldest()
             while pending:
                 yield oldest()
+        self._progress(task, comb(self.points, order), comb(self.points, order))
 
     def _tile(self, third: int, stop: int) -> tuple[Array, Array, Array]:
         def in_lanes(values: Array) -> Array:
@@ -141,6 +156,6 @@ def _later(third: int, stop: int, first: int) -> int:
     return comb(stop - first, 3) - comb(max(third - first, 0), 3)
 
 
-def _lowest(block: Block) -> tuple[float, tuple[int, ...]]:
+def _lowest(block: Block) -> Fit:
     j, i, k = (int(index) for index in np.unravel_index(block.residuals.argmin(), block.residuals.shape))
-    return float(block.residuals[j, i, k]), (block.first + i - 1, block.first + j, block.third + k - 1)
+    return Fit(float(block.residuals[j, i, k]), (block.first + i - 1, block.first + j, block.third + k - 1))

@@ -67,15 +67,15 @@ class _Plane:
 def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
     grid = scan.grid
     titles = [*(order_title(result.order) for result in kind.orders), "MUSIC", "eLORETA"]
-    units = [*(["mean F"] * len(kind.orders)), "1 / (1 - r²)", "nA·m"]
-    maps = [*(result.scores for result in kind.orders), 1 / np.maximum(1 - kind.music**2, 1e-9), kind.eloreta]
+    units = [*(["mean F"] * len(kind.orders)), "r² / (1 - r²)", "nA·m"]
+    maps = list(kind.maps.values())
     peaks_mm = [grid.points_mm[grid.peaks(values)] for values in maps]
     planes = _planes(scan, kind, peaks_mm)
     bold = list({cluster.condition: cluster.t for cluster in kind.bold}.values())
 
     figure = new_figure(12, 1.42 * len(maps) + 0.25, layout=None)
     top = 1 - 0.25 / figure.get_figheight()
-    spacing = {"left": 0.025, "right": 0.93, "bottom": 0.005, "top": top, "wspace": 0.01, "hspace": 0.03}
+    spacing = {"left": 0.025, "right": 0.92, "bottom": 0.005, "top": top, "wspace": 0.01, "hspace": 0.03}
     panels = figure.subplots(len(maps), len(planes), gridspec_kw=spacing)
     for row, title, unit, values, peaks in zip(panels, titles, units, maps, peaks_mm, strict=True):
         limits = float(values.min()), float(values.max()) or 1.0
@@ -84,7 +84,7 @@ def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
             plane.number_peaks(axes, peaks)
         row[0].text(-0.1, 0.5, title, rotation=90, ha="center", va="center", transform=row[0].transAxes)
         if values.any():
-            figure.colorbar(image, row[-1].inset_axes((1.04, 0.08, 0.06, 0.84)), label=unit)
+            figure.colorbar(image, row[-1].inset_axes((1.04, 0.08, 0.06, 0.84)), label=unit, format="%.3g")
         else:
             row[-1].text(1.06, 0.5, "blank", va="center", transform=row[-1].transAxes)
     for axes, plane in zip(panels[0], planes, strict=True):
