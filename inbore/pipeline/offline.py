@@ -12,6 +12,7 @@ from inbore.filters.gradient.piecewise import PiecewiseStage
 from inbore.filters.gradient.published import Bins
 from inbore.filters.gradient.stage import Segment
 from inbore.filters.guard import Guard
+from inbore.pipeline.ahead import ahead
 from inbore.pipeline.columns import Gradient, on_voltages, voltages
 from inbore.pipeline.processor import Output, Processor, with_method
 from inbore.progress import Progress, silent
@@ -85,7 +86,7 @@ def _chunks(read: Reader, pieces: list[tuple[int, int]], markers: list[Marker]) 
 
 def _outputs(processor: Processor, chunks: Iterator[Chunk]) -> Iterator[Output]:
     layout = processor.layout
-    corrected = (processor.correct(chunk) for chunk in chunks)
+    corrected = ahead(map(processor.correct, chunks))
     seconds = min(REHEARSAL_S, REHEARSAL_VALUES / len(layout.channels) / layout.rate_hz)
     opening = list(itertools.islice(corrected, math.ceil(seconds / PIECE_S)))
     processor.rehearse(block for block, _ in opening)

@@ -1,6 +1,6 @@
 """The stages in order: one causal pipeline for live, file and library use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from inbore.filters.gradient import published
 from inbore.filters.gradient.piecewise import PiecewiseStage
 from inbore.filters.gradient.stage import GradientStage
 from inbore.filters.guard import Guard
+from inbore.pipeline.ahead import ahead
 from inbore.pipeline.columns import Gradient, on_voltages, voltages
 from inbore.pipeline.kernels import rehearse_gradient
 from inbore.pipeline.spans import BadSpans
@@ -65,6 +66,12 @@ class Processor:
     def finish(self) -> Output:
         """What was still held back at the end of the input."""
         return self.refine(*self.correct(None), last=True)
+
+    def process_all(self, chunks: Iterable[Chunk]) -> Iterator[Output]:
+        """`process` each chunk, then `finish`, with the two halves of the work on two cores."""
+        for block, events in ahead(map(self.correct, chunks)):
+            yield self.refine(block, events)
+        yield self.finish()
 
     def correct(self, chunk: Chunk | None) -> tuple[Block, list[Event]]:
         """The first half of `process`, up to the gradient stage. None ends the input."""

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from inbore.filters.gradient.frames import Frame
@@ -52,17 +53,17 @@ class Learner:
         frame, origin = predicted.frame, predicted.origin
         stop = min(stop, origin + framer.size)
         samples, missing = raw.read(origin, stop), bad.read(origin, stop)
-        window, expected = framer.window(frame, origin)[: stop - origin], self._samples[: stop - origin]
+        window = framer.window(frame, origin)
         self._blind = missing.mean(0) > 0.5 if missing.any() else None
         if self._blind is not None and missing.all(1).any():
             self._baseline = None
             return None
         if self._baseline is None:
-            self._baseline = (window @ samples - expected.sum(0)) / max(window.sum(), np.float32(1e-3))
-        windowed = samples - self._baseline
-        windowed *= window[:, None]
+            total = window[: len(samples)] @ samples - self._samples[: len(samples)].sum(0)
+            self._baseline = total / max(window.sum(), np.float32(1e-3))
+        windowed = _windowed(samples, self._baseline, window)
         if self._blind is not None:
-            np.copyto(windowed, expected, where=missing)
+            np.copyto(windowed[: len(samples)], self._samples[: len(samples)], where=missing)
         residual = framer.analyse(windowed, predicted.rotation)
         residual -= predicted.total
         # What is left of the frame's mean is the EEG's slow drift, which must not enter the template.
@@ -79,3 +80,13 @@ class Learner:
         power = band_power(self._framer, residual, predicted.frame.length)
         lesson = self._template.learn(predicted, residual, unexplained < UNEXPLAINED, self._blind)
         return Outcome(lesson.late, lesson.moved, unexplained, power)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _windowed(samples: Array, baseline: Array, window: Array) -> Array:
+    """As long as the window: NumPy's transform is much slower when it has to pad."""
+    out = np.zeros((len(window), len(baseline)), np.float32)
+    for i in range(len(samples)):
+        for c in range(len(baseline)):
+            out[i, c] = (samples[i, c] - baseline[c]) * window[i]
+    return out

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 from inbore.filters.gradient.residue import median
+from inbore.filters.gradient.waveform import invert_in_place
 from inbore.stream.types import Array
 
 SOURCES = 8
@@ -46,11 +47,29 @@ class Mixing:
         """Follow a slice's residual. Returns by how much its `correction` changes."""
         band = self._band
         gram, cross, surprise = _moments(sources[band], residual[band], precision[band])
-        self._covariance.flat[:: len(gram) + 1] += min(self._resting + surprise, self._largest)
-        self._covariance = np.linalg.solve(np.eye(len(gram)) + self._covariance @ gram, self._covariance)
-        step = (self._covariance @ cross).astype(np.complex64)
-        self._map += step
-        return sources @ step
+        return sources @ _update(self._covariance, self._map, gram, cross, min(self._resting + surprise, self._largest))
+
+
+@numba.njit(cache=True, nogil=True)
+def _update(covariance: Array, state: Array, gram: Array, cross: Array, change: float) -> Array:
+    """One Kalman step in information form, in place. Returns the state's change."""
+    count, channels = state.shape
+    for i in range(count):
+        covariance[i, i] += change
+    invert_in_place(covariance)
+    for i in range(count):
+        for j in range(count):
+            covariance[i, j] += gram[i, j]
+    invert_in_place(covariance)
+    step = np.zeros((count, channels), np.complex64)
+    for i in range(count):
+        for c in range(channels):
+            total = 0.0
+            for j in range(count):
+                total += covariance[i, j] * cross[j, c]
+            step[i, c] = total
+            state[i, c] += total
+    return step
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

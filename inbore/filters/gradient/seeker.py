@@ -71,9 +71,9 @@ class Seeker:
             for rise in marks[np.diff(marks, prepend=-2) > 1]:
                 out.flags[max(first + rise - self._check, 0) : first + rise] |= WARMUP
             self._note(start + int(marks[0]), start + int(marks[-1]))
-        if len(lost := np.flatnonzero(out.flags[first : stop - out.start] & GAP)):
-            if start + lost[0] - self._heard < SILENCE_S * self._rate_hz:
-                self._heard = max(self._heard, start + int(lost[-1]))  # a gap is no silence
+        lost = start + np.flatnonzero(out.flags[first : stop - out.start] & GAP)
+        if len(lost) and lost[0] - self._heard < SILENCE_S * self._rate_hz:
+            self._heard = max(self._heard, int(lost[-1]))  # a gap is no silence
 
     def _note(self, first: int, last: int) -> None:
         self.episode = self.episode or Episode(first)

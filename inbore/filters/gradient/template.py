@@ -21,7 +21,7 @@ SHARED_EVIDENCE = 1.5
 SLOT_EVIDENCE = 2.5  # in and after a pause, which always differs from the other slices
 TYPICAL_SLOT_EVIDENCE = 6.0
 VARIANT_BAND_HZ = (30.0, 400.0)
-REVISE_EVERY = 8  # slices
+REVISE_EVERY = 8  # frames; twice as often for a slot, which has fewer
 NOISE_MEMORY_S = 3.0
 NOISE_FLOOR = 1e-4  # µV²
 FLAT = 1e-3
@@ -77,7 +77,6 @@ class Template:
         self.mixing = Mixing(typical_slice, self._precision, framer.band(*MIXING_BAND_HZ), self._slice_s)
         self._log_drift = math.log(DRIFT_LIMITS[0] * DRIFT_LIMITS[1]) / 2
         self._trend = np.zeros_like(typical_slice[self._drift_band])
-        self._count = 0
         self.lacking_at_start: list[Array] = []
 
     def _fit_slots(self, frames: Sequence[Frame], spectra: Array, phases: list[Array]) -> list[Waveform]:
@@ -169,17 +168,18 @@ class Template:
             keep = _memory(predicted.own, precision, drift * self._cycle_s, 2 * FASTEST)
             own = predicted.own + residual
             self._slots[slot].add(own, predicted.phases, weights, keep)
-            self._slots[slot].solve(precision)
+            count = self._slots[slot].count
+            settled = self._typical[slot] and count > REVISE_EVERY and (count + slot) % (REVISE_EVERY // 2)
+            self._slots[slot].solve(None if settled else precision)
             if (variant := self._variants.predict(slot)) is not None:
                 self._variants.add(slot, own[: len(variant)] + variant, weights)
             if slot == 0:
                 self._variants.solve(self._precision)
         if not self._typical[slot]:
             return
-        self._count += 1
         keep = _memory(predicted.shared, precision, drift * self._slice_s, FASTEST)
         self._shared.add(predicted.shared + residual, predicted.phases, weights, keep)
-        self._shared.solve(None if self._count % REVISE_EVERY else precision)
+        self._shared.solve(None if self._shared.count % REVISE_EVERY else precision)
         self._adapt_drift(residual, precision, weights)
         _follow_noise(self._noise, self._precision, residual, weights, min(self._slice_s / NOISE_MEMORY_S, 0.2))
 
@@ -190,7 +190,7 @@ class Template:
         """
         band, step = self._drift_band, min(self._slice_s, 0.15)
         likeness = _likeness(residual[band], self._trend, precision[band], weights[band], step / TREND_MEMORY_S)
-        low, high = np.log(DRIFT_LIMITS)
+        low, high = map(math.log, DRIFT_LIMITS)
         self._log_drift = min(max(self._log_drift + DRIFT_RATE * step * (likeness - DRIFT_DECAY), low), high)
 
 

@@ -19,7 +19,7 @@ ALIAS_EVIDENCE = 4.0
 class Waveform:
     def __init__(self, bins: int, aliases: int, channels: int, evidence: float) -> None:
         """An unknown is kept only where its power is `evidence` times that which noise alone would give it."""
-        self._evidence = evidence
+        self._evidence, self.count = evidence, 0
         self._information = np.zeros((bins, aliases, aliases), complex)
         self._covariance = np.zeros((bins, aliases, aliases), complex)
         self._sums = np.zeros((bins, aliases, channels), complex)
@@ -28,11 +28,12 @@ class Waveform:
 
     def add(self, spectrum: Array, phases: Array, weights: Array, keep: Array) -> None:
         """Learn from one frame. `weights` and `keep`, the share of the past that stays, are per bin."""
+        self.count += 1
         _add(self._information, self._sums, spectrum, phases, weights, keep)
 
     def solve(self, precision: Array | None = None) -> None:
         """Make what was added count. Given the noise's precision, (bins, channels), revise the priors too."""
-        _invert(self._information, self._priors, self._covariance)
+        _invert(self._information, self._priors, self._covariance, precision is not None)
         if precision is not None:
             _revise(self._covariance, self._sums, precision, self._priors, self._evidence)
 
@@ -55,26 +56,33 @@ def _add(information: Array, sums: Array, spectrum: Array, phases: Array, weight
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _invert(information: Array, priors: Array, covariance: Array) -> None:
-    """Gauss-Jordan in place; the matrices are positive definite, so no pivoting."""
+def _invert(information: Array, priors: Array, covariance: Array, pruned_too: bool) -> None:
     bins, aliases = priors.shape
     for k in range(bins):
+        if not pruned_too and _pruned(priors, k):
+            continue
         a = covariance[k]
         for m in range(aliases):
             for n in range(aliases):
                 a[m, n] = information[k, m, n]
             a[m, m] = a[m, m].real * (1 + 1e-9) + 1 / priors[k, m]
-        for m in range(aliases):
-            scale = 1 / a[m, m].real
-            a[m, m] = 1
-            for n in range(aliases):
-                a[m, n] *= scale
-            for row in range(aliases):
-                if row != m:
-                    factor = a[row, m]
-                    a[row, m] = 0
-                    for n in range(aliases):
-                        a[row, n] -= factor * a[m, n]
+        invert_in_place(a)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+def invert_in_place(a: Array) -> None:
+    """Gauss-Jordan for a small positive definite matrix, which needs no pivoting."""
+    for m in range(len(a)):
+        scale = 1 / max(a[m, m].real, 1e-30)
+        a[m, m] = 1
+        for n in range(len(a)):
+            a[m, n] *= scale
+        for row in range(len(a)):
+            if row != m:
+                factor = a[row, m]
+                a[row, m] = 0
+                for n in range(len(a)):
+                    a[row, n] -= factor * a[m, n]
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -120,10 +128,7 @@ def _predict(
     bins, aliases, channels = sums.shape
     level, change = np.empty(channels, np.complex128), np.empty(channels, np.complex128)
     for k in range(bins):
-        largest = 0.0
-        for m in range(aliases):
-            largest = max(largest, priors[k, m])
-        if largest <= PRUNED:
+        if _pruned(priors, k):
             continue
         for c in range(channels):
             level[c], change[c] = 0, 0
@@ -139,3 +144,11 @@ def _predict(
         for c in range(channels):
             value[k, c] += level[c]
             slope[k, c] += change[c]
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _pruned(priors: Array, k: int) -> bool:
+    largest = 0.0
+    for m in range(priors.shape[1]):
+        largest = max(largest, priors[k, m])
+    return largest <= PRUNED

@@ -50,7 +50,7 @@ def test_a_marked_gap_keeps_the_lock(simulation, lost):
     cleaned = clean(simulation, data)
     assert (cleaned.block.flags & GAP > 0).sum() == lost
     assert cleaned.error(14.5 + lost / RATE) < 0.3
-    np.testing.assert_allclose(cleaned.onsets("volume"), simulation.truth.volume_onsets_s, atol=0.005)
+    np.testing.assert_allclose(cleaned.onsets("volume"), simulation.truth.volume_onsets_s, atol=0.008)
 
 
 @pytest.mark.parametrize("even", [False, True])

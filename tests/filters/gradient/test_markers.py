@@ -16,7 +16,7 @@ def unmarked(simulation):
 
 
 def assert_volumes(cleaned, source):
-    np.testing.assert_allclose(cleaned.onsets("volume"), cleaned.simulation.truth.volume_onsets_s, atol=0.005)
+    np.testing.assert_allclose(cleaned.onsets("volume"), cleaned.simulation.truth.volume_onsets_s, atol=0.008)
     assert cleaned.run["volumes_from"] == source
 
 

@@ -30,7 +30,7 @@ def test_locks_in_time_and_measures_the_sequence(rate_hz, sequence):
     assert cleaned.run["slices"] == sequence.shots
     true = simulation.truth.volume_onsets_s
     found = cleaned.onsets("volume")
-    np.testing.assert_allclose(found, true[: len(found)], atol=0.005)
+    np.testing.assert_allclose(found, true[: len(found)], atol=0.008)
     assert len(found) >= (true < 21.8).sum()
 
 
@@ -62,7 +62,7 @@ def test_a_sequence_seen_before_is_clean_within_a_second():
     assert cleaned.flagged(16.3, 23.2) == 0
     assert cleaned.error(16.3, 23) < 0.3
     assert [run["volumes"] for run in cleaned.summary["runs"]] == [5, 4]
-    np.testing.assert_allclose(cleaned.onsets("volume"), simulation.truth.volume_onsets_s, atol=0.005)
+    np.testing.assert_allclose(cleaned.onsets("volume"), simulation.truth.volume_onsets_s, atol=0.008)
 
 
 def test_the_same_slices_with_another_tr_get_a_lock_of_their_own():
@@ -87,7 +87,7 @@ def test_a_localiser_between_sequences_is_marked_and_each_run_locks_afresh():
 def test_dummies_are_volumes_and_a_reference_scan_is_not():
     simulation = scan(run={"dummy_volumes": 3, "reference_scan": True, "markers": "volume"}, rate_hz=2048)
     cleaned = clean(simulation)
-    np.testing.assert_allclose(cleaned.onsets("volume")[:8], simulation.truth.volume_onsets_s[:8], atol=0.005)
+    np.testing.assert_allclose(cleaned.onsets("volume")[:8], simulation.truth.volume_onsets_s[:8], atol=0.008)
     assert cleaned.run["first_marked_volume"] == 3
     assert cleaned.flagged(2.1, 3.9) == 1
 

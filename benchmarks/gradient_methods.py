@@ -1,0 +1,81 @@
+"""The gradient methods side by side, on simulated recordings and on a real one.
+
+    python benchmarks/gradient_methods.py [RECORDING]
+
+RECORDING has one run, with at least 15 s of EEG before it.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from inbore.pipeline.offline import process_offline
+from inbore.pipeline.processor import Processor
+from inbore.settings import Settings
+from inbore.simulate import scoring
+from inbore.simulate.recording import simulate
+from inbore.simulate.scenario import Focus, Run, Scenario, Sequence
+from inbore.stream.block import Block
+from inbore.stream.files import open_recording
+from inbore.stream.types import Chunk
+
+METHODS = (("adaptive", False), ("adaptive", True), ("bins", True), ("wls", True), ("fourier", True), ("off", False))
+BASE = Scenario(duration_s=200, heart=None, runs=(Run(onset_s=15, markers="none"),), foci=(Focus(),), blinks_per_min=6)
+MULTIBAND = Sequence(tr_s=0.8, slices=36, multiband=3, echo_spacing_s=0.00052)
+SCENARIOS = {
+    "5 kHz": replace(BASE, rate_hz=5000),
+    "1 kHz": BASE,
+    "multiband": replace(BASE, rate_hz=2048, runs=(Run(onset_s=15, markers="none", sequence=MULTIBAND),)),
+    "moving": replace(BASE, rate_hz=2048, movements_s=(70, 130)),
+}
+
+
+def clean(layout, data, method, offline):
+    settings = Settings(gradient=method, pulse="off", lines="off", spikes="off")
+    if offline:
+        processor, outputs = process_offline(layout, settings, lambda start, stop: data[start:stop], len(data), ())
+    else:
+        processor = Processor(layout, settings)
+        pieces = np.split(data, range(20_000, len(data), 20_000))
+        outputs = [*(processor.process(Chunk(piece)) for piece in pieces), processor.finish()]
+    return Block.join([output.gradient_corrected for output in outputs]).data, processor.summary()["runs"]
+
+
+def residue(data, rate_hz, run):
+    """In the median channel, the 20-70 Hz amplitude while scanning over that before it, mains left out."""
+
+    def power(start_s, stop_s):
+        hertz, density = signal.welch(
+            data[int(start_s * rate_hz) : int(stop_s * rate_hz)], rate_hz, nperseg=int(4 * rate_hz), axis=0
+        )
+        band = (hertz >= 20) & (hertz <= 70) & (np.abs(hertz - 50) > 3) & (np.abs(hertz - 60) > 3)
+        return hertz[band] ** 2 @ density[band]
+
+    start_s, stop_s = run["onset_s"], run["onset_s"] + run["duration_s"]
+    return np.median(np.sqrt(power(start_s + 10, stop_s - 1) / power(max(start_s - 21, 0), start_s - 1)))
+
+
+def main(path=None):
+    columns = {}
+    for name, scenario in SCENARIOS.items():
+        simulation = simulate(scenario)
+        results = (clean(simulation.layout, simulation.data, *method)[0] for method in METHODS)
+        columns[name] = [
+            f"{scoring.error(data, simulation, 25, 195):.2f} ({scoring.spike_amplitude_kept(data, simulation, 25):.0%})"
+            for data in results
+        ]
+    if path:
+        recording = open_recording(Path(path))
+        results = [clean(recording.layout, recording.read(0, recording.samples), *method) for method in METHODS]
+        run = results[0][1][0]
+        columns["real"] = [f"{residue(data, recording.layout.rate_hz, run):.2f}" for data, _ in results]
+    print("| Method | " + " | ".join(columns) + " |\n|---" + "|---" * len(columns) + "|")
+    for row, (method, offline) in enumerate(METHODS):
+        print(f"| `{method}`{', offline' * offline} | " + " | ".join(cells[row] for cells in columns.values()) + " |")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
