@@ -35,6 +35,11 @@ class Ticks(NamedTuple):
         rows = slice(start - self.start, max(start, stop) - self.start)
         return Ticks(start, self.steps[rows], self.bad[rows], self.usable[rows])
 
+    @property
+    def faulty(self) -> Array:
+        """(channels,) bool: bad at any of these ticks."""
+        return np.asarray(self.bad.any(0))
+
     def copy(self) -> "Ticks":
         return Ticks(self.start, self.steps.copy(), self.bad.copy(), self.usable.copy())
 

@@ -1,6 +1,7 @@
 """Finds lines: peaks that are narrow, that last, and that are no overtone of a rhythm of the body."""
 
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ FLANK_BINS = (3, 6)  # a line stands above what lies this far to either side
 MOST_LINES = 24
 # The height over the background that chance does not reach, by the number of segments seen.
 NEEDED_HEIGHTS = {1: 30.0, 3: 9.0, 7: 4.0, 15: 2.6}
+RHYTHM_HEIGHT = 3.5  # of a rhythm whose overtones are to be spared
+SLOWEST_RHYTHM_HZ = 1.6  # a slower one has overtones too close to each other to pass for lines
 KEPT_HEIGHT = 1.6  # of a line already known
 
 
@@ -53,7 +56,7 @@ class LineFinder:
         segments, lines = np.array(self._segments), list[Line]()
         # All segments show the weak lines, and the last few show sooner one that has just begun.
         for count in sorted({min(len(segments), count) for count in (3, 7, SEGMENTS)}):
-            found = self._lines(segments[-count:], known_hz)
+            found = self._lines(segments[-count:], known_hz if count == len(segments) else known_hz[:0])
             lines += [a for a in found if all(abs(a.frequency_hz - b.frequency_hz) > 2 * self._bin_hz for b in lines)]
         return sorted(lines, key=lambda line: -line.height)[:MOST_LINES]
 
@@ -61,7 +64,11 @@ class LineFinder:
         heights, power = np.sort(segments, axis=0)[(len(segments) - 1) // 2]
         needed = np.exp(np.interp(len(segments), list(NEEDED_HEIGHTS), np.log(list(NEEDED_HEIGHTS.values()))))
         peaks = self._narrow_peaks(heights, needed, known_hz)
-        rhythms = [(hz, power[at]) for at, hz in peaks if 1.6 < hz < LOWEST_HZ]
+        faint = self._narrow_peaks(heights, min(needed, RHYTHM_HEIGHT), known_hz)
+        rhythms = [(hz, power[at]) for at, hz in faint if SLOWEST_RHYTHM_HZ < hz < LOWEST_HZ]
+        # A train of brief spikes may lack its fundamental, which then shows as the spacing of its overtones.
+        spacings = [(b - a, max(p, q)) for (a, p), (b, q) in pairwise(rhythms) if b - a > SLOWEST_RHYTHM_HZ]
+        rhythms += spacings
         return [
             Line(hz, float(heights[at]))
             for at, hz in peaks
@@ -69,7 +76,7 @@ class LineFinder:
         ]
 
     def _add(self, ticks: Ticks) -> None:
-        columns = self._columns[~ticks.bad.any(0)[self._columns]]
+        columns = self._columns[~ticks.faulty[self._columns]]
         if ticks.usable.mean() < 0.99 or not len(columns):
             return
         spectrum = np.fft.rfft(ticks.steps.T[columns] * self._window)[:, : self._bins]

@@ -21,6 +21,7 @@ from inbore.stream.types import Array
 SLOTS = 4  # beats that can overlap
 ECG_KNOWN_S = 0.09  # after its R wave, the ECG has told of a beat
 DECIDED_S = 0.36  # after its R wave, the EEG decides on a beat
+SPARE_AGES = 6  # kept beyond that, in ticks, so that the likeliest age is seen with its neighbours
 ECG_MISSES = 1e-4  # the odds that a working ECG overlooks a beat
 FREEDOM = 12  # of the Student distribution that weighs a possible beat
 SURPRISE = 2.0  # errors beyond this many times their expected power are spikes or movement, and are played down
@@ -48,12 +49,18 @@ class Follower:
     def __init__(self, model: PulseModel, tick_hz: float, start: int, drawn: int) -> None:
         self.model, self._tick_hz = model, tick_hz
         modes = model.waves.shape[2] - 1
-        chances = np.zeros(round((LEAD_S + DECIDED_S) * tick_hz) + 6)
+        chances = np.zeros(round((LEAD_S + DECIDED_S) * tick_hz) + SPARE_AGES)
         chances[0] = 1
         self._state = _State(
-            np.full(SLOTS, -1e9), np.zeros(SLOTS, np.int64), np.zeros(SLOTS, bool), np.zeros((SLOTS, modes)),
-            np.zeros((SLOTS, modes, modes)), chances, np.array([start, drawn, 0], np.int64), np.array([1.0, model.interval, 1.0]),
-        )  # fmt: skip
+            onsets=np.full(SLOTS, -1e9),
+            seen=np.zeros(SLOTS, np.int64),
+            learning=np.zeros(SLOTS, bool),
+            means=np.zeros((SLOTS, modes)),
+            covariances=np.zeros((SLOTS, modes, modes)),
+            chances=chances,
+            counts=np.array([start, drawn, 0], np.int64),
+            levels=np.array([1.0, model.interval, 1.0]),
+        )
         self._mean_beat = np.ascontiguousarray(model.whitened[:, :, 0])
         self.leave_out(np.zeros(len(model.filters), bool))
 
@@ -136,6 +143,8 @@ def _begin_beat(onset: float, state: _State) -> None:
     wait, usual = onset - state.onsets[state.counts[NEWEST]], state.levels[INTERVAL]
     if wait < 3 * usual:
         state.levels[INTERVAL] += 0.3 * min(max(wait - usual, -0.1 * usual), 0.1 * usual)
+    unusual = np.mean(state.means[state.counts[NEWEST]] ** 2)  # 1 or less for a beat such as the model expects
+    state.levels[MISFIT] += 0.2 * min(max(unusual - 1.5, 0.0), 3.0)
     slot = state.counts[NEWEST] = (state.counts[NEWEST] + 1) % SLOTS
     state.onsets[slot], state.seen[slot] = onset, -1
     for i in range(state.means.shape[1]):
@@ -208,11 +217,11 @@ def _weigh_new_beat(error: Array, tick: int, has_ecg: bool, tick_hz: float, mean
 @numba.njit(cache=True, nogil=True)
 def _decided_age(chances: Array) -> float:
     """The age of a further beat that is now old and likely enough to be decided on, or NaN."""
-    age = len(chances) - 5
+    first = age = len(chances) - SPARE_AGES + 1
     while age < len(chances) - 2 and chances[age + 1] > chances[age]:  # the peak may have jumped past
         age += 1
     younger, middle, older = chances[age - 1], chances[age], chances[age + 1]
-    if middle < max(younger, older) or chances[len(chances) - 7 :].sum() < 0.5 * chances.sum():
+    if middle < max(younger, older) or chances[first - 2 :].sum() < 0.5 * chances.sum():
         return np.nan
     rise, fall = np.log(middle / (younger + 1e-150)), np.log(middle / (older + 1e-150))
     return age + 0.5 * (rise - fall) / (rise + fall + 1e-12)

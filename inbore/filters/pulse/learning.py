@@ -15,7 +15,7 @@ from inbore.stream.types import Array, Layout
 
 ECG_SEARCH_S = 6.0
 ECG_REFRESH_S = 15.0
-EEG_SEARCH_S = 20.0
+EEG_SEARCH_S = (8.0, 20.0)
 # Of the EEG's power. Outside the magnet too, the heart leaves a trace of a few per cent, which is left alone.
 LEAST_SHARE, LEAST_SHARE_IN_MAGNET = 0.05, 0.02
 LASTING_BEATS = 24
@@ -86,7 +86,9 @@ class Learner:
             return known
         if tasks.ecg_works or (known.model and tasks.beats_come):
             return self._refit(ticks, known, tasks)
-        return self._search(self._latest(ticks, EEG_SEARCH_S), known, tasks.in_magnet)
+        # What came before the last beat of a lost artifact would only lead back to it.
+        silent_s = (ticks.stop - known.beats.max(initial=-np.inf)) / self._tick_hz
+        return self._search(self._latest(ticks, np.clip(silent_s, *EEG_SEARCH_S)), known, tasks.in_magnet)
 
     def _latest(self, ticks: Ticks, seconds: float) -> Ticks:
         """As many of the last ticks as hold this many usable seconds."""

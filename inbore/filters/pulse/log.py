@@ -29,6 +29,7 @@ class HeartLog:
         self._lost_at_s: float | None = None
         self._had_artifact = self._in_magnet = False
         self._artifact_lost_at_s: float | None = None
+        self._since, self._changes = 0, list[str]()
 
     def add_beats(self, beats: list[Event]) -> None:
         for beat in beats:
@@ -57,6 +58,10 @@ class HeartLog:
                 self._lost_at_s = now_s - NOTED_AFTER_S - LONGEST_BEAT_S + 0.5
         if self._had_artifact and not tracker.known.model and self._artifact_lost_at_s is None:
             self._artifact_lost_at_s = now_s
+        if self._had_artifact and tracker.known.model and tracker.known.since != self._since:
+            changed_s = now_s * tracker.known.since / tracker.history.stop
+            self._changes.append(f"{changed_s:.0f} to {now_s:.0f} s")
+        self._since = tracker.known.since
         self._had_artifact |= tracker.known.model is not None
 
     def summary(self) -> dict[str, Any]:
@@ -90,4 +95,6 @@ class HeartLog:
         if self._artifact_lost_at_s is not None:
             said.append(f"The pulse artifact was no longer found at {self._artifact_lost_at_s:.0f} s. "
                         "None was removed until it was found again.")  # fmt: skip
+        if self._changes:
+            said.append(f"The pulse artifact changed its form, and more of it is left from {', '.join(self._changes)}.")
         return said

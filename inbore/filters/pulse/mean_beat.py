@@ -17,11 +17,11 @@ LEAST_BEATS = 6
 RECENT_BEATS = 8
 FLOOR = 1e-3  # of the mean variance: an average reference leaves one direction empty
 LEAST_STRENGTH = 1.5  # of a component's power, over what chance gives
-CHANGED = 0.25  # the mean correlation between the recent beats' departures
+CHANGED = 0.2  # the mean correlation between the recent beats' departures
 
 
 def trusted_ticks(ticks: Ticks, beats: Array, eligible: Array, tick_hz: float) -> tuple[Array, Array]:
-    """Which `eligible` channels to learn from, and the ticks at which they are sound and no heartbeat can have been missed."""
+    """Which `eligible` channels to learn from, and the ticks at which they are sound and no beat was missed."""
     trusted = np.zeros(len(ticks.usable), bool)
     if len(beats) >= LEAST_BEATS:
         waits = np.diff(beats)
@@ -89,7 +89,7 @@ class MeanBeat:
         return out
 
     def all_maps(self, courses: Array, targets: Array) -> Array:
-        """The components' maps. Any of `targets` (bool) that was left out is fitted to their `courses` where it is sound."""
+        """The components' maps. Any of `targets` (bool) that was left out is fitted to their `courses`."""
         maps = self.on_all_channels(self.maps.T).T
         steps = np.diff(courses, axis=0, prepend=courses[:1]).astype(float)
         for channel in np.flatnonzero(targets & ~self._channels):
@@ -99,8 +99,7 @@ class MeanBeat:
         return maps
 
     def _epochs(self, data: Array, onsets: Array) -> Array:
-        rows = min(round(self.interval), len(self.wave))
-        return (cut_epochs(data, onsets, rows) @ self._whiten.astype(np.float32)).reshape(len(onsets), -1)
+        return cut_epochs(data, onsets, min(round(self.interval), len(self.wave))).reshape(len(onsets), -1)
 
     def changed_at(self) -> int | None:
         """The tick from which the latest beats all depart from the mean alike, as after a turn of the head."""
@@ -120,7 +119,8 @@ class MeanBeat:
 
     def is_lasting(self) -> bool:
         """Whether the earlier and the later beats share their mean, as a rhythm near the heart's rate does not."""
-        epochs = self._epochs(Sos(self.sections)(self.data) * self.weight.astype(np.float32)[:, None], self.onsets)
+        white = Sos(self.sections)(self.data) @ self._whiten * self.weight[:, None]
+        epochs = self._epochs(white.astype(np.float32), self.onsets)
         early, late = (half.mean(0) for half in np.array_split(epochs, 2))
         return bool(early @ late > 0.4 * np.linalg.norm(early) * np.linalg.norm(late))
 

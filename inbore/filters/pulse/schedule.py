@@ -7,7 +7,8 @@ FIRST_FIT_S = 7
 GROWTH = 0.4  # of the history since the last fit, which makes another worth its cost
 LONGEST_PAUSE_S = 30
 SEARCH_PAUSE_S = 12  # while no artifact is known
-TROUBLED_PAUSE_S = 4
+TROUBLED_PAUSE_S = 5
+TROUBLED_S = 12  # after the last sign of trouble: a change shows only once several beats have its new form
 MISFIT_RISE = 1.6  # over its recent level: the artifact may have changed
 
 
@@ -17,7 +18,7 @@ class Schedule:
         self.keep_until_s = keep_until_s
         self._next_ecg_s, self._ecg_tries = FIRST_ECG_S, 0
         self._next_fit_s, self._last_fit_s = max(FIRST_FIT_S, keep_until_s), 0
-        self._calm_misfit = math.inf
+        self._calm_misfit, self._troubled_until_s = math.inf, 0
 
     def is_ecg_due(self, now_s: int, works: bool, expected: bool) -> bool:
         """`expected`: some channel is known to be an ECG, so that looking is cheap and likely to pay."""
@@ -34,7 +35,9 @@ class Schedule:
         return misfit > MISFIT_RISE * self._calm_misfit
 
     def is_fit_due(self, now_s: int, troubled: bool) -> bool:
-        early = troubled and now_s >= max(self._last_fit_s + TROUBLED_PAUSE_S, self.keep_until_s)
+        if troubled:
+            self._troubled_until_s = now_s + TROUBLED_S
+        early = max(self._last_fit_s + TROUBLED_PAUSE_S, self.keep_until_s) <= now_s <= self._troubled_until_s
         return early or now_s >= self._next_fit_s
 
     def fitted(self, now_s: int, learnt_s: float, judged: bool, has_model: bool) -> None:

@@ -1,4 +1,4 @@
-"""Finding heartbeats in a stretch of EEG about which nothing is known: one pattern that comes back at a heart's pace."""
+"""Finds heartbeats in EEG about which nothing is known: one pattern that comes back at a heart's pace."""
 
 import numpy as np
 

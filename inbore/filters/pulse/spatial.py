@@ -14,8 +14,8 @@ from inbore.filters.kernels import mix
 from inbore.filters.pulse.mean_beat import trusted_ticks
 from inbore.filters.pulse.signals import band, calm_weight, covariance
 from inbore.filters.pulse.template import add_waves, cut_epochs
-from inbore.filters.ticks import Ticks
 from inbore.filters.pulse.tracker import Tracker
+from inbore.filters.ticks import Ticks
 from inbore.stream.block import Block
 from inbore.stream.deferred import Deferred
 from inbore.stream.dsp import Sos, butterworth

@@ -10,8 +10,8 @@ from inbore.filters.pulse.average import AverageBeat
 from inbore.filters.pulse.learning import Learner
 from inbore.filters.pulse.log import HeartLog
 from inbore.filters.pulse.spatial import SpatialFilter
-from inbore.filters.ticks import Clock, pieces, subtract_ticks
 from inbore.filters.pulse.tracker import AHEAD, OVERDUE_S, Drawn, Tracker
+from inbore.filters.ticks import Clock, pieces, subtract_ticks
 from inbore.settings import Settings
 from inbore.stream.block import GAP, PULSE_WARMUP, Block
 from inbore.stream.types import Event, Layout

@@ -151,7 +151,7 @@ class Tracker:
 
     def _leave_out_bad_channels(self) -> None:
         if self._follower:
-            self._follower.leave_out(self.history.last(self._second // 2).bad.any(0))
+            self._follower.leave_out(self.history.last(self._second // 2).faulty)
 
     def _ask(self, beats_come: bool) -> None:
         schedule, now_s, learner = self._schedule, self._now_s, self.learner
