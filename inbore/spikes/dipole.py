@@ -30,6 +30,7 @@ class Sources:
     """A head, with its lead field on the coarse grid from which fits start."""
 
     def __init__(self, head: Head) -> None:
+        self.head = head
         self.kernel = head.kernel()
         self.centre_mm = np.array(head.brain.centre_mm, float)
         offsets = _shells()
@@ -60,7 +61,7 @@ class DipoleFit:
         sources = self._sources
         model = (sources.kernel, sources.centre_mm, self._rows, self._whitener)
         found = _fit(np.ascontiguousarray(values, float), sources.grid_mm, self.bases, model, give_up_rre)
-        return Dipole(found[:3], found[3:6], float(found[6]))
+        return Dipole(sources.head.out_of_cavities(found[:3]), found[3:6], float(found[6]))
 
     def potentials(self, dipole: Dipole) -> Array:
         """The dipole's map, against no particular reference."""
