@@ -29,13 +29,10 @@ def process(
     processor = Processor(recording.layout, settings, templates)
 
     def outputs() -> Iterator[Output]:
-        done = 0
-        progress("Cleaning", done, recording.samples)
-        for chunk in recording.chunks():
-            yield processor.process(chunk)
-            done += len(chunk.data)
-            progress("Cleaning", done, recording.samples)
-        yield processor.finish()
+        progress("Cleaning", 0, recording.samples)
+        for output in processor.process_all(recording.chunks()):
+            yield output
+            progress("Cleaning", output.clean.stop, recording.samples)
 
     return processor, outputs()
 
