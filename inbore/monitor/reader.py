@@ -22,6 +22,7 @@ from inbore.monitor.packets import Signal
 from inbore.monitor.page import MAX_ECG_ROWS, PIXELS_PER_MM, Page, baselines, rows_that_fit
 from inbore.monitor.panel import Panel
 from inbore.monitor.pointing import pointed_spike
+from inbore.monitor.reader_keys import display_keys, moving_keys, window_keys
 from inbore.monitor.source import SEIZURE, Marks, Source, display_rate_hz, excerpt
 from inbore.monitor.spike_types import SpikeTypes
 from inbore.monitor.status import Banner, StatusLine
@@ -68,11 +69,11 @@ class Reader(QWidget):
         self.footer = Footer()
 
     def finish(self, shortcuts: list[Shortcut], *bars: QWidget) -> None:
-        self.shortcuts = [*self._moving_keys(), *self._display_keys(), *shortcuts, *self._window_keys()]
+        self.shortcuts = [*moving_keys(self), *display_keys(self), *shortcuts, *window_keys(self)]
         self.key_list = KeyList(self.shortcuts, self.view)
         self.footer.hint = hint_line(self.shortcuts)
         self.footer.say("")
-        self.controls.append(button("Light/dark", self._switch_theme, "Light or dark (D)"))
+        self.controls.append(button("Light/dark", self.switch_theme, "Light or dark (D)"))
         self.controls.append(button("Keys", self.key_list.toggle, "List the keys (F1)"))
         self._arrange(bars)
         self._connect()
@@ -263,49 +264,6 @@ class Reader(QWidget):
         self.panel.marks.chosen.connect(self.select)
         self.footer.noted.connect(self.add_remark)
 
-    def _moving_keys(self) -> list[Shortcut]:
-        def turn(pages: int = 0, seconds: int = 0) -> None:
-            self.go_to(self.start_s + pages * self.page_s + seconds)
-
-        def scroll(by: int) -> None:
-            self.channel_bar.setValue(self.channel_bar.value() + by * self.channel_bar.pageStep())
-
-        return [
-            Shortcut("Previous, next page", {"Left": lambda: turn(-1), "Right": lambda: turn(1)}, "page"),
-            Shortcut("One second", {"Shift+Left": lambda: turn(0, -1), "Shift+Right": lambda: turn(0, 1)}),
-            Shortcut("Start, end", {"Home": lambda: self.go_to(0), "End": lambda: self.go_to(np.inf)}),
-            Shortcut("More channels", {"PgUp": lambda: scroll(-1), "PgDown": lambda: scroll(1)}),
-            Shortcut("Previous, next mark", {"J": lambda: self.step(-1), "K": lambda: self.step(1)}, "marks"),
-            Shortcut("… of this type", {"Shift+J": lambda: self.step(-1, True), "Shift+K": lambda: self.step(1, True)}),
-        ]
-
-    def _display_keys(self) -> list[Shortcut]:
-        sensitivity, page, montage = self.controls.sensitivity, self.controls.page, self.controls.montage
-        longer = dict.fromkeys(("+", "="), lambda: page.step(1))
-        return [
-            Shortcut(
-                "Larger, smaller", {"Up": lambda: sensitivity.step(-1), "Down": lambda: sensitivity.step(1)}, "size"
-            ),
-            Shortcut("Longer, shorter page", {**longer, "-": lambda: page.step(-1)}, shown="+ −"),
-            Shortcut("Clean, gradient-corrected, raw", {"R": self.controls.signal.cycle}, "raw"),
-            Shortcut("Next montage", {"M": montage.cycle, "Shift+M": lambda: montage.cycle(-1)}, "montage", shown="M"),
-            Shortcut(
-                "Low filter, high filter, notch",
-                {"L": self.controls.low.cycle, "H": self.controls.high.cycle, "F": self.controls.notch.cycle},
-            ),
-            Shortcut("Mark a spike", {"S": self.add_spike}, "spike", repeats=False),
-            Shortcut("Mark a seizure", {"Z": self.mark_seizure}, "seizure", repeats=False),
-            Shortcut("Write a note", {"N": self.start_note}, "note", repeats=False),
-        ]
-
-    def _window_keys(self) -> list[Shortcut]:
-        return [
-            Shortcut("Light or dark", {"D": self._switch_theme}),
-            Shortcut("Side panel", {"B": lambda: self.panel.setVisible(self.panel.isHidden())}),
-            Shortcut("Drop cursor and selection", {"Esc": self._escape}),
-            Shortcut("This list", dict.fromkeys(("F1", "?"), lambda: self.key_list.toggle()), "all keys", shown="F1"),
-        ]
-
     def _click(self, time_s: float, key: str | None) -> None:
         if key is None:
             self.cursor_s = min(time_s, self.source.extent_s[1])
@@ -324,7 +282,7 @@ class Reader(QWidget):
     def _centre(self, time_s: float) -> None:
         self.go_to(time_s - self.page_s / 2)
 
-    def _escape(self) -> None:
+    def escape(self) -> None:
         self.key_list.hide()
         self.cursor_s = None
         self.select(None)
@@ -343,7 +301,7 @@ class Reader(QWidget):
             sensitivity.choose(self._sensitivity_before_raw)
             self._sensitivity_before_raw = None
 
-    def _switch_theme(self) -> None:
+    def switch_theme(self) -> None:
         self.theme = DARK if self.theme is LIGHT else LIGHT
         self._apply_theme()
 
