@@ -17,8 +17,10 @@ from inbore.settings import Settings
 if TYPE_CHECKING:
     from inbore.live.part import Plan
     from inbore.live.runner import Runner
+    from inbore.pipeline.processor import Processor
     from inbore.stream.lsl.discovery import Found
     from inbore.stream.source import Source
+    from inbore.stream.types import Layout
 
 
 class Number(click.FloatRange):
@@ -101,16 +103,25 @@ def open_source(
     return LslSource(choose_stream(stream, window), settings, markers)
 
 
+def try_settings(layout: "Layout", settings: Settings) -> "Processor":
+    """Also solves a head model, which holds the GIL and so must not happen while recording."""
+    from inbore.head.choice import prepare_head
+    from inbore.live.cleaning import new_processor
+
+    with progress_bars() as progress:
+        prepare_head(layout, settings, progress)
+    return new_processor(layout, settings)
+
+
 def prepare(source: "Source", folder: Path, settings: Settings, seconds: float | None) -> str | None:
     """Refuse what would fail later, then make the folder. Returns a warning about the free space, if one is due."""
-    from inbore.live.cleaning import new_processor
     from inbore.live.disk import check_space
     from inbore.replay.folder import create_folder
 
     try:
         warning = check_space(folder, source.layout, seconds)
         if settings != Settings():  # the defaults cannot be wrong, and need not delay the recording
-            new_processor(source.layout, settings)
+            try_settings(source.layout, settings)
         create_folder(folder)
     except BaseException:
         source.close()

@@ -34,7 +34,6 @@ def command(out: Path | None, seconds: float | None, headless: bool, publish: bo
     The patient has left temporal spikes, and the scanner starts after four seconds. The signal travels over real LSL,
     on this computer, into the same code as `inbore live`. It ends by itself.
     """
-    from inbore.live.cleaning import new_processor
     from inbore.live.runner import Runner
     from inbore.monitor.link import display_available
     from inbore.replay.player import Player
@@ -52,7 +51,7 @@ def command(out: Path | None, seconds: float | None, headless: bool, publish: bo
     with progress_bars() as progress:
         simulation = simulate(patient(seconds), progress)
     layout, data, markers = simulation.layout, simulation.data, simulation.markers
-    new_processor(apply_settings(layout, settings), settings).warm_up()
+    attend.try_settings(apply_settings(layout, settings), settings).warm_up()
 
     amplifier = Amplifier(layout, NAME)
     source = attend.open_source(amplifier.source_id, None, False, settings)
