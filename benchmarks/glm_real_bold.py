@@ -96,7 +96,7 @@ def false_positives(study, resels, sets, events_per_run, options):
     )
 
 
-def main(folder, sets=1000):
+def main(folder, sets=500):
     events_paths = sorted(Path(folder).glob("*_events.tsv"))
     bold_paths = [path.with_name(path.name.replace("_events.tsv", "_bold.nii.gz")) for path in events_paths]
     with tempfile.TemporaryDirectory() as scratch:

@@ -41,22 +41,22 @@ def design_figure(designs: Sequence[Design]) -> "Figure":
 
 
 def cluster_figure(detail: Detail) -> "Figure":
-    lower = ["response", "energy" if detail.energies is not None and len(detail.energies) else "response"]
+    lower = "re" if detail.energies is not None and len(detail.energies) else "rr"
     figure = _figure(5.2 if detail.response else 2.4)
-    panels = figure.subplot_mosaic([["course", "course"], *[lower] * bool(detail.response)])
-    axes, courses = panels["course"], detail.courses
+    panels = figure.subplot_mosaic(f"cc;{lower}" if detail.response else "c")  # course, response, energy
+    axes, courses = panels["c"], detail.courses
     axes.plot(*_in_a_row(courses, [c.signal for c in courses]), SIGNAL, linewidth=0.8, label="measured")
     axes.plot(*_in_a_row(courses, [c.model for c in courses]), MODEL, linewidth=0.8, label="model")
     _mark_runs(axes, courses)
     axes.set_ylabel("BOLD change (%)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
     if detail.response:
-        _draw_response(panels["response"], detail.response, detail.courses, np.sign(detail.cluster.peak_t))
-    if detail.energies is not None and "energy" in panels:
+        _draw_response(panels["r"], detail.response, detail.courses, np.sign(detail.cluster.peak_t))
+    if detail.energies is not None and "e" in panels:
         r = detail.energy_correlation
-        panels["energy"].plot(*detail.energies[:, 2:].T, "o", color=SIGNAL, markersize=4)
-        panels["energy"].set(xlabel="EEG root energy (µV√s)", ylabel="BOLD root energy (%√s)")
-        panels["energy"].set_title("Single events" + ("" if r is None else f", r = {r:.2f}"), fontsize=9)
+        panels["e"].plot(*detail.energies[:, 2:].T, "o", color=SIGNAL, markersize=4)
+        panels["e"].set(xlabel="EEG root energy (µV√s)", ylabel="BOLD root energy (%√s)")
+        panels["e"].set_title("Single events" + ("" if r is None else f", r = {r:.2f}"), fontsize=9)
     return figure
 
 

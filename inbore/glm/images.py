@@ -9,6 +9,8 @@ from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.spatialimages import HeaderDataError
 
 from inbore.errors import InputError
 from inbore.glm import bids
@@ -87,7 +89,7 @@ def read_volume(path: Path) -> Any:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
-    damage = (nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError, zlib.error)
+    damage = (ImageFileError, HeaderDataError, zlib.error)
     try:
         yield
     except (*damage, OSError, EOFError, ValueError, TypeError) as error:
@@ -138,7 +140,7 @@ def _slice_offsets(path: Path, image: Any, sidecar: dict[str, Any], tr_s: float)
     if sidecar.get("SliceTiming"):
         direction = str(sidecar.get("SliceEncodingDirection") or "ijk"[2 if header_axis is None else header_axis])
         return _sidecar_offsets(path, image.shape, sidecar["SliceTiming"], direction, tr_s)
-    with suppress(nibabel.spatialimages.HeaderDataError):
+    with suppress(HeaderDataError):
         times_s = np.array(image.header.get_slice_times(), float)
         times_s /= 1000 if times_s.max() > tr_s else 1
         if 0 < times_s.max() < tr_s:

@@ -56,7 +56,7 @@ def from_session(
         warnings.append("The session is unfinished: its last run and its last spikes may be missing.")
     as_given = options.runs or len(options.dummies) > 1
     bolds = _open(bold_paths if as_given else in_run_order(bold_paths, warnings), options, warnings)
-    pairs = pair_runs(eeg_runs(session.info, session.events), bolds, options, warnings)
+    pairs = pair_runs(eeg_runs(session.info, session.events, session.clean.duration_s), bolds, options, warnings)
     bad = [paradigms.bad_stretches(pair, session.events, session.clean.duration_s) for pair in pairs]
     for pair, stretches in zip(pairs, bad, strict=True):
         if (share := stretches.share_of(pair.bold.duration_s)) > MUCH_BAD_SHARE:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 
-import nibabel
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from inbore.glm.model import Fit, check_room, designs_for, fit
@@ -100,7 +100,7 @@ def _map(
         cluster = Cluster(
             voxels=study.voxels[members],
             peak_voxel=int(study.voxels[peak]),
-            position_mm=nibabel.affines.apply_affine(study.mean.affine, index),
+            position_mm=apply_affine(study.mean.affine, index),
             peak_t=float(t[peak]),
             p=float(p[peak]),
             random_timing_p=float(chance),

@@ -31,6 +31,8 @@ class EegRun:
     slices: int | None = None
     first_marked_volume: int | None = None
     volumes_s: tuple[float, ...] = ()
+    cut_short: bool = False
+    """The recording ends with it, so the scanner may have gone on."""
 
     def __str__(self) -> str:
         size = f"{self.duration_s:.0f} s long"
@@ -83,7 +85,7 @@ class Pair:
         return np.interp(scanner_s, *self._knots()[::-1])
 
 
-def eeg_runs(info: dict[str, Any], events: Sequence[Event]) -> list[EegRun]:
+def eeg_runs(info: dict[str, Any], events: Sequence[Event], recorded_s: float) -> list[EegRun]:
     """From `session.json` and the session's events."""
     optional = ("cleaned", "tr_s", "slice_period_s", "slices", "first_marked_volume")
     return [
@@ -93,6 +95,7 @@ def eeg_runs(info: dict[str, Any], events: Sequence[Event]) -> list[EegRun]:
             run["duration_s"],
             **{key: run[key] for key in optional if key in run},
             volumes_s=tuple(sorted(e.onset_s for e in events if e.kind == "volume" and e.run == run["run"])),
+            cut_short=run["onset_s"] + run["duration_s"] > recorded_s - 1,
         )
         for run in info.get("runs", [])
     ]
@@ -196,7 +199,7 @@ def _find_dummies(run: EegRun, bold: Bold, volumes: int, warnings: list[str]) ->
     discarded = sum(
         sidecar_number(bold.path, bold.sidecar, f"NumberOfVolumesDiscardedBy{who}") for who in ("Scanner", "User")
     )
-    if extra == 0 and not unmarked:
+    if extra == 0 and not (unmarked and run.cut_short):
         return 0, "equal counts"
     if extra == unmarked:
         return extra, "markers"

@@ -39,7 +39,9 @@ def random_timing_p(
 
     A stronger cluster's voxels do not count against a weaker one, as in Westfall and Young's step-down.
     """
-    rng = np.random.default_rng(0)
+    # The same input gives the same p. One seed for all inputs would give them all the luck of the same 199 draws.
+    stimuli = [paradigm.conditions[condition] for paradigm in paradigms]
+    rng = np.random.default_rng([round(1000 * np.abs(each.onsets_s * each.heights).sum()) for each in stimuli])
     runs = [
         _run(series, paradigm, condition, responses, rng)
         for series, paradigm in zip(study.runs, paradigms, strict=True)

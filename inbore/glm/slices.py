@@ -3,9 +3,9 @@
 import itertools
 from typing import TYPE_CHECKING, Any
 
-import nibabel
 import numpy as np
 from matplotlib import colors
+from nibabel.affines import apply_affine
 from scipy import ndimage
 
 from inbore.glm.maps import ConditionMap
@@ -34,7 +34,7 @@ class Overlay:
             self._t.flat[cluster.voxels] = result.t[np.searchsorted(study.voxels, cluster.voxels)]
         self._norm = colors.CenteredNorm(halfrange=float(np.abs(result.t).max()))
         self._white = np.percentile(anatomy.dataobj, 99.5)
-        self._inside_mm = nibabel.affines.apply_affine(self._affine, np.argwhere(study.mask))
+        self._inside_mm = apply_affine(self._affine, np.argwhere(study.mask))
         margin_mm = 2 * study.voxel_mm.max()
         self._limits_mm = np.column_stack([self._inside_mm.min(axis=0), self._inside_mm.max(axis=0)])
         self._limits_mm += [-margin_mm, margin_mm]
@@ -69,7 +69,7 @@ class Overlay:
 
     def _draw(self, axes: "Axes", axis: int, level_mm: float) -> Any:
         across, up = np.delete(self._limits_mm, axis, axis=0)
-        plane = np.meshgrid(np.linspace(*across, PIXELS), np.linspace(*up, PIXELS))
+        plane = np.meshgrid(*(np.linspace(low, high, PIXELS) for low, high in (across, up)))
         points_mm = np.insert(np.stack(plane, axis=-1), axis, level_mm, axis=-1)
         placing: dict[str, Any] = {"origin": "lower", "extent": (*across, *up), "interpolation": "nearest"}
         anatomy = _sample(self._anatomy.dataobj, self._anatomy.affine, points_mm, 1, 0.0)
@@ -89,5 +89,5 @@ def _figure(rows: int) -> "Figure":
 
 
 def _sample(volume: Array, affine: Array, points_mm: Array, order: int, outside: float) -> Array:
-    indices = np.moveaxis(nibabel.affines.apply_affine(np.linalg.inv(affine), points_mm), -1, 0)
+    indices = np.moveaxis(apply_affine(np.linalg.inv(affine), points_mm), -1, 0)
     return ndimage.map_coordinates(volume, indices, order=order, mode="grid-constant", cval=outside)

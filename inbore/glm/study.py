@@ -8,6 +8,7 @@ from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.affines import voxel_sizes
 from nilearn.image import resample_img, smooth_img
 
 from inbore.errors import InputError
@@ -71,7 +72,7 @@ class Study:
 
     @property
     def voxel_mm(self) -> Array:
-        return nibabel.affines.voxel_sizes(self.mean.affine)
+        return voxel_sizes(self.mean.affine)
 
     def volume(self, values: Array) -> Array:
         """One value for each voxel of the mask, on the grid."""
@@ -125,7 +126,7 @@ class _Mover:
     """Realigns each raw run to the first steady frame of the first."""
 
     def __init__(self, grid: Any, warnings: list[str], progress: Progress) -> None:
-        self._voxel_mm = nibabel.affines.voxel_sizes(grid.affine)
+        self._voxel_mm = voxel_sizes(grid.affine)
         self._warnings, self._progress = warnings, progress
         self._realigner: Realigner | None = None
 

@@ -91,7 +91,7 @@ def _resting_run(anatomy: Array, volumes: int, rng: np.random.Generator) -> Arra
     drift = np.polynomial.polynomial.polyval(np.linspace(-1, 1, volumes), rng.normal(0, 0.005, 4))
     saturation = 0.1 * np.exp(-1.5 * frame)
     shift_voxels = np.cumsum(rng.normal(0, MOVEMENT_STEP_MM / VOXEL_MM, (3, volumes)), axis=1)
-    moved = anatomy[..., None] - np.stack(np.gradient(anatomy), axis=-1) @ shift_voxels
+    moved = anatomy[..., None] - np.moveaxis(np.array(np.gradient(anatomy)), 0, -1) @ shift_voxels
     return moved * (1 + drift + saturation) + np.moveaxis(noise, 0, -1) * (1000 * NOISE_PERCENT / 100)
 
 

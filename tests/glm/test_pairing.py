@@ -52,7 +52,7 @@ def test_203_volumes_align_with_200_images(eeg, image, options):
         (run(volumes=203), r"203 volumes.*200 images.*--dummies 3"),
         (run(volumes=203, first_marked_volume=0), r"203 volumes.*200 images.*--dummies 3.*--dummies 0"),
         (run(volumes=205, first_marked_volume=3), r"205 volumes.*200 images.*--dummies 3.*--dummies 5"),
-        (run(volumes=200, first_marked_volume=3), r"--dummies 3.*--dummies 0"),
+        (run(volumes=200, first_marked_volume=3, cut_short=True), r"--dummies 3.*--dummies 0"),
         (run(volumes=190), r"190 volumes.*200 images.*--dummies -10"),
         (run(tr_s=3.0), r"TR 3.000 s.*TR of 2 s.*--tr"),
     ],
@@ -60,6 +60,10 @@ def test_203_volumes_align_with_200_images(eeg, image, options):
 def test_a_mismatch_is_never_settled_silently(eeg, message):
     with pytest.raises(InputError, match=message):
         pair(eeg, bold())
+
+
+def test_a_lost_first_marker_makes_no_dummy():
+    assert pair(run(first_marked_volume=1), bold()).dummies == 0
 
 
 def test_unknown_volume_times_come_from_the_images_tr_and_drift_from_the_slices():
