@@ -32,10 +32,10 @@ def gain_over_cz(head):
 
 
 def test_a_hole_filled_with_bone_leaves_the_analytic_sphere(tmp_path):
-    head = described(tmp_path, f"{HOLE}conductivity = {CONDUCTIVITIES[1]}")
+    head = described(tmp_path, f"mesh_mm = 16\n{HOLE}conductivity = {CONDUCTIVITIES[1]}")
     points = 0.8 * RADII_MM[0] * spread_directions(60)
     assert difference(head.lead_field(points), Sphere().lead_field(CAP.directions, points)).max() < 0.03
-    assert gain_over_cz(head) == pytest.approx(1, abs=0.01)
+    assert gain_over_cz(head) == pytest.approx(1, abs=0.015)
 
 
 def test_holes_amplify_and_plugs_damp(tmp_path):

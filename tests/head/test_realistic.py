@@ -17,7 +17,7 @@ from inbore.head.model import transform
 from inbore.head.sphere import RADII_MM, Sphere
 from inbore.head.surfaces import Ball, spread_directions, unit
 from inbore.stream.types import Channel, Layout
-from tests.head.models import CAP, COARSE, described, difference, mne_forward, mne_surfaces
+from tests.head.models import CAP, COARSE, described, difference, mne_forward, mne_leads, mne_surfaces
 
 HEAD_TO_MRI = np.eye(4)
 HEAD_TO_MRI[:3] = np.c_[Rotation.from_euler("x", 20, degrees=True).as_matrix(), [0.0, -0.003, -0.004]]
@@ -100,7 +100,8 @@ def test_a_forward_solution(tmp_path):
     assert np.allclose(head.electrode_mm, 92 * CAP.directions[1:], atol=0.01)
     own, between = head.grid(10), head.grid(13) + 0.5
     assert len(own) == sources[0]["nuse"]
-    assert difference(head.lead_field(own), Sphere().lead_field(CAP.directions[1:], own)).max() < 0.02
+    stored = mne_leads(mne.read_forward_solution(path, verbose="error"))[::-1] @ HEAD_TO_MRI[:3, :3].T
+    assert difference(head.lead_field(head.sources_mm), stored).max() < 1e-4
     assert np.median(difference(head.lead_field(between), Sphere().lead_field(CAP.directions[1:], between))) < 0.02
     out = np.empty((len(CAP) - 1, 3))
     lead_at(head.kernel(), 20.0, 30.0, 40.0, out)
