@@ -52,14 +52,15 @@ def two_dipoles(arguments):
     grid = paper_grid(head)
     lead_fields, outcomes, highest_r = head.lead_field(grid.points_mm), [], 0.0
     for seed in range(arguments.seeds):
-        problem, points = idealised(head, grid, lead_fields, np.random.default_rng(seed))
+        problem, points = idealised(head, grid, lead_fields, np.random.default_rng(seed), apart_mm=arguments.apart)
         orders, maps = all_maps(problem, grid, lead_fields)
         if seed == 0:
             show(orders, maps, grid, grid.points_mm[points])
+            print(f"The sources are at {grid.points_mm[points].tolist()}")
         found = sorted(peak.point for peak in orders[1].peaks) == sorted(points)
         parted = [set(points) <= set(grid.peaks(maps[name])) for name in ("MUSIC", "MUSIC, not whitened")]
         outcomes.append((found, not orders[2].scores.any(), *parted))
-        highest_r = max(highest_r, np.sqrt(1 - 1 / (1 + maps["MUSIC"].max())))
+        highest_r = max(highest_r, np.sqrt(maps["MUSIC"].max()))
     print(f"Of {arguments.seeds} seeds:", dict(zip(OUTCOMES, np.sum(outcomes, axis=0).tolist(), strict=True)))
     print(f"MUSIC's highest correlation: {highest_r:.2f}")
 
@@ -115,6 +116,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=cases, default=list(cases))
     parser.add_argument("--head", default="template", help="for the paper's cases")
+    parser.add_argument("--apart", type=int, default=80, help="mm between the two dipoles")
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     for name in arguments.cases:

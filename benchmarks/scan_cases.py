@@ -46,10 +46,10 @@ def with_noise(signal, noise, background, snr):
     return Problem(data, slice(None), RATE_HZ, background)
 
 
-def idealised(head, grid, lead_fields, rng, snr=10.0):
+def idealised(head, grid, lead_fields, rng, snr=10.0, apart_mm=80):
     """Two synchronous radial dipoles on the grid, left and right central. Returns the problem and their points."""
     offsets_mm = grid.points_mm - head.brain.centre_mm
-    points = [int(np.linalg.norm(offsets_mm - (x, 0, 50), axis=1).argmin()) for x in (-40, 40)]
+    points = [int(np.linalg.norm(offsets_mm - (x, 0, 50), axis=1).argmin()) for x in (-apart_mm / 2, apart_mm / 2)]
     field = sum(referenced(lead_fields)[:, p] @ offsets_mm[p] / np.linalg.norm(offsets_mm[p]) for p in points)
     signal = np.outer(np.sin(np.pi * (np.arange(40) + 0.5) / 40), field)
     background = list(dipole_noise(lead_fields, 1000, rng).reshape(FOLDS, 1, -1, len(field)))

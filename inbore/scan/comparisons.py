@@ -14,7 +14,7 @@ _ELORETA_LAMBDA2 = 1 / 9  # MNE's convention for averages
 
 
 def music(problem: Problem, lead_fields: Array) -> tuple[Array, int]:
-    """Mosher's MUSIC: r² / (1 - r²) of each point's correlation r with the signal subspace, and its dimension.
+    """Mosher's MUSIC: each point's squared correlation with the signal subspace, and that subspace's dimension.
 
     MNE has only the recursive variant, which gives dipoles and no map.
     """
@@ -23,8 +23,7 @@ def music(problem: Problem, lead_fields: Array) -> tuple[Array, int]:
     _, sizes, patterns = np.linalg.svd(window, full_matrices=False)
     dimension = int(np.clip(np.sum(sizes > _noise_level(problem, *window.shape)), 1, len(whiten) - 3))
     overlaps = patterns[:dimension] @ orthonormal(np.tensordot(whiten, lead_fields, 1).swapaxes(0, 1))
-    shared = np.linalg.svd(overlaps, compute_uv=False)[:, 0] ** 2
-    return shared / np.maximum(1 - shared, 1e-12), dimension
+    return np.linalg.svd(overlaps, compute_uv=False)[:, 0] ** 2, dimension
 
 
 def _noise_level(problem: Problem, samples: int, rank: int) -> float:

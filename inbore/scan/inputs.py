@@ -19,8 +19,8 @@ from inbore.stream.types import Array, Channel, Layout
 
 FEWEST_SPIKES = 5
 _SHORTEST_BACKGROUND_S = FOLDS * averages.PIECE_S
-_SHORTEST_UNAVERAGED_S = 15.0
-"""Less would often lack the blinks and twitches that the spikes' average holds."""
+_SHORTEST_UNAVERAGED_S, _AMPLE_UNAVERAGED_S = 15.0, 60.0
+"""Short backgrounds often lack the blinks and twitches that the spikes' average holds."""
 _VALUES_PER_CHANNEL = 5
 """Independent background values for each channel; with fewer, the covariance's smallest variances are chance."""
 _NEAR_ZERO_S = 0.1
@@ -85,6 +85,10 @@ class _SessionSpikes(Source):
             raise InputError(
                 f"{len(electrodes)} channels need {needed_s:g} s of trusted background away from the spikes, and the "
                 f"session has {background_s:g} s. Record for longer, or reject false spikes with `inbore review`."
+            )
+        if background_s < _AMPLE_UNAVERAGED_S:
+            self.warnings.append(
+                f"With only {background_s:g} s of background, doubt a map whose F is near its threshold."
             )
         types = []
         for cluster, times_s in self._times_s.items():

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import patheffects
 
 from inbore.report.page import new_figure
 from inbore.scan.analysis import Scan, TypeScan
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _AXIAL_SLICES = 6
+_SLICES_APART_MM = 20.0
 _PIXEL_MM = 1.5
 _MARGIN_MM = 22.0
+_HALO = [patheffects.withStroke(linewidth=1.5, foreground="white")]
 _SIDES = ("PA", "LR", "LR")
 _BOLD_COLOURS = {1: "#3dff6e", -1: "#4dc9ff"}
 
@@ -55,8 +58,15 @@ class _Plane:
     def number_peaks(self, axes: "Axes", peaks_mm: Array) -> None:
         for number, peak_mm in enumerate(peaks_mm, 1):
             if np.isclose(peak_mm[self.axis], self.level_mm):
+                across_mm, up_mm = np.delete(peak_mm, self.axis)
                 axes.text(
-                    *np.delete(peak_mm, self.axis), str(number), fontsize=7, weight="bold", ha="center", va="center"
+                    across_mm,
+                    up_mm,
+                    str(number),
+                    fontsize=7,
+                    ha="center",
+                    va="center",
+                    path_effects=_HALO,
                 )
 
     def _outline(self, axes: "Axes", region: Array, colour: str, width: float) -> None:
@@ -67,7 +77,7 @@ class _Plane:
 def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
     grid = scan.grid
     titles = [*(order_title(result.order) for result in kind.orders), "MUSIC", "eLORETA"]
-    units = [*(["mean F"] * len(kind.orders)), "r² / (1 - r²)", "nA·m"]
+    units = [*(["mean F"] * len(kind.orders)), "r²", "nA·m"]
     maps = list(kind.maps.values())
     peaks_mm = [grid.points_mm[grid.peaks(values)] for values in maps]
     planes = _planes(scan, kind, peaks_mm)
@@ -93,7 +103,7 @@ def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
 
 
 def _planes(scan: Scan, kind: TypeScan, peaks_mm: list[Array]) -> list[_Plane]:
-    """Two upright planes through the best dipole; then axial ones through the peaks, and in the widest gaps."""
+    """Two upright planes through the best dipole; then axial ones through the peaks, and in the gaps around them."""
     best_mm, levels_mm = scan.grid.points_mm[kind.orders[0].best[0]], np.unique(scan.grid.points_mm[:, 2])
     wanted = [peak[2] for peaks in peaks_mm[: len(kind.orders)] for peak in peaks[:3]]
     for cluster in kind.bold[:1]:
@@ -102,5 +112,6 @@ def _planes(scan: Scan, kind: TypeScan, peaks_mm: list[Array]) -> list[_Plane]:
     heights_mm = list(dict.fromkeys(wanted))[:_AXIAL_SLICES]
     while len(heights_mm) < min(_AXIAL_SLICES, len(levels_mm) - 2):
         taken_mm = [*heights_mm, levels_mm[0], levels_mm[-1]]
-        heights_mm.append(levels_mm[np.abs(levels_mm[:, None] - taken_mm).min(axis=1).argmax()])
+        gaps_mm = np.minimum(np.abs(levels_mm[:, None] - taken_mm).min(axis=1), _SLICES_APART_MM)
+        heights_mm.append(levels_mm[np.lexsort((np.abs(levels_mm - best_mm[2]), -gaps_mm))[0]])
     return [_Plane(scan, 0, best_mm[0]), _Plane(scan, 1, best_mm[1]), *(_Plane(scan, 2, z) for z in sorted(heights_mm))]

@@ -11,6 +11,7 @@ from inbore.head import load_head
 from inbore.head.electrodes import from_labels
 from inbore.scan.analysis import Options, scan
 from inbore.scan.files import summarise
+from inbore.simulate.cap import cap_labels
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Focus
 from inbore.stream.types import Event
@@ -104,6 +105,21 @@ def test_an_evoked_file_is_scanned_in_a_realistic_head(tmp_path):
     assert (result["space"], len(result["channels"]), result["clusters"][0]["spikes"]) == ("mni", 18, 16)
     focus_mm = load_head("sphere", from_labels(result["channels"])).to_anatomy(FOCUS.position_mm)
     assert error_mm(result["clusters"][0], focus_mm) < 20
+
+
+def test_a_patients_forward_solution_sets_the_channels_and_the_space(session, tmp_path):
+    electrodes = from_labels(cap_labels(18))
+    places = dict(zip(electrodes.labels, 0.09 * electrodes.directions, strict=True))
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(places), 200, "eeg")
+        info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        sphere = mne.make_sphere_model((0.0, 0.0, 0.0), 0.09)
+        sources = mne.setup_volume_source_space(pos=10.0, sphere=sphere, exclude=5.0)
+        mne.make_forward_solution(info, None, sources, sphere).save(tmp_path / "own-fwd.fif")
+    options = ["--head", str(tmp_path / "own-fwd.fif"), "--sources", "1"]
+    assert run(["scan", str(session), "--out", str(tmp_path / "scan"), *options]) == 0
+    result = json.loads((tmp_path / "scan" / "scan.json").read_text("utf-8"))
+    assert (result["space"], len(result["channels"])) == ("mri", 18) and error_mm(result["clusters"][0]) < 15
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_two_synchronous_dipoles_come_out_as_published():
         assert np.corrcoef(peak.moments_nam[0], np.sin(np.pi * (np.arange(40) + 0.5) / 40))[0, 1] > 0.95
         assert peak.direction @ GRID.points_mm[peak.point] > 0.99 * np.linalg.norm(GRID.points_mm[peak.point])
     values, dimension = music(problem, FIELDS)
-    assert dimension == 1 and values.max() < 0.9**2 / (1 - 0.9**2)
+    assert dimension == 1 and values.max() < 0.8
     assert not set(points) <= set(GRID.peaks(unwhitened_music(problem, FIELDS)))
 
 
