@@ -67,7 +67,7 @@ class ReferenceStage:
             features = np.hstack([self._past[start : start + len(piece)] for start in starts])
             self._past = self._past[len(piece) :]
             untrusted = (piece.flags & (WARMUP | GAP) != 0)[:, None]
-            parts.append(piece.data - mix(features, self._weights) * ~piece.bad)
+            parts.append(piece.data - mix(features, self._weights) * ~(piece.bad | untrusted))
             rows = slice(-piece.start % self._stride, None, self._stride)
             self._rows.append(
                 (np.hstack([features[rows], piece.data[rows][:, self._eeg]]), piece.bad[rows], untrusted[rows])
@@ -90,6 +90,9 @@ class ReferenceStage:
         predicted = features @ self._fitted
         eeg = np.where(bad[:, self._eeg].any(0), predicted, eeg)  # a faulty channel keeps its weights
         self._removed_power += float(np.mean((features @ self._weights[:, self._eeg]) ** 2))
+        # One wild second, as when a loop's plug is touched, must not outweigh the minutes around it.
+        weight = min(1.0, np.sqrt(np.trace(self._gram) / (np.sum(features**2) + 1e-9))) if self._gram.any() else 1.0
+        features, eeg, predicted = weight * features, weight * eeg, weight * predicted
         self._proof = self._proof * (1 - 1 / PROOF_MEMORY_S) + [(predicted * eeg).sum(0), (predicted**2).sum(0)]
         self._gram = self._gram * (1 - 1 / MEMORY_S) + features.T @ features
         self._moments = self._moments * (1 - 1 / MEMORY_S) + features.T @ eeg

@@ -14,8 +14,8 @@ from inbore.stream.types import Array
 
 FRAME_S = 0.02
 # Per frame: the expected relative change of a line, and the limits of the share of the error that is corrected.
-OWN_CHANGE, OWN_STEPS = 0.002, (0.001, 0.008)
-COMMON_CHANGE, COMMON_STEP = 0.015, 0.065
+OWN_CHANGE, OWN_STEPS = 0.012, (0.001, 0.009)
+COMMON_CHANGE, COMMON_STEP = 0.01, 0.06
 OUTLIER = 9.0  # times the usual power: a frame with a spike or a movement counts for no more than this
 
 

@@ -22,7 +22,8 @@ from inbore.stream.dsp import Sos, butterworth
 from inbore.stream.types import Array
 
 PAGE_S = 25.0  # the reference page; a shorter one serves until it is full
-LEAST_LOCKING = 0.35
+# A principal component holds EEG too, so it must be mostly artifact; an independent one need not be.
+LEAST_LOCKING = {"pca": 0.5, "ica": 0.2}
 ICA_DIMENSIONS = 32
 ICA_TAKES_S = 3
 OFFSET_HZ = 0.03  # electrode offsets are kept out of the components
@@ -62,7 +63,7 @@ def decompose(method: str, ticks: Ticks, beats: Array, sources: Array, chosen: t
     if method == "ica":
         order = np.argsort(-locking)
         filters, maps, locking = filters[:, order], maps[order], locking[order]
-    automatic = np.flatnonzero(locking >= min(LEAST_LOCKING, locking.max())).tolist()
+    automatic = np.flatnonzero(locking >= LEAST_LOCKING[method]).tolist()
     removed = [number - 1 for number in sorted(set(chosen)) if number <= len(locking)] if chosen else automatic
     spread = np.eye(len(channels), dtype=np.float32)[channels]
     return Components(

@@ -150,6 +150,9 @@ class PulseStage:
         warnings = self._log.warnings()
         if self._spatial and (components := self._spatial.components):
             heart |= {"components": components.removed, "locking": components.locking}
+            if not (components.removed or self._settings.pulse_components):
+                warnings.append("No component is mostly pulse artifact, so none was removed. "
+                                "Use --pulse adaptive, or name some with --pulse-components.")  # fmt: skip
             if missing := sorted(set(self._settings.pulse_components) - set(components.removed)):
                 warnings.append(
                     f"Pulse components {missing} were not removed: there are only {len(components.locking)}."

@@ -25,14 +25,21 @@ def test_far_less_is_left_than_by_the_average_and_spikes_are_kept(heart):
     assert scoring.spike_amplitude_kept(adaptive, simulation, 25) == pytest.approx(1, abs=0.04)
 
 
-@pytest.mark.parametrize("method", ["pca", "ica"])
-def test_spatial_filters_choose_the_components_locked_to_the_heart(method):
+@pytest.mark.parametrize(("method", "least"), [("pca", 0.5), ("ica", 0.2)])
+def test_spatial_filters_choose_the_components_locked_to_the_heart(method, least):
     simulation = recording(heart=Heart(pulse_uv=200), foci=SPIKES)
     result = clean(simulation, pulse=method)
     heart = result.summary["heart"]
     assert scoring.error(result.data, simulation, 30) < 0.45 * scoring.error(simulation.data, simulation, 30)
-    assert heart["components"] == [number for number, share in enumerate(heart["locking"], 1) if share >= 0.35]
+    assert heart["components"] == [number for number, share in enumerate(heart["locking"], 1) if share >= least]
     assert result.most_held == 0
+
+
+def test_pca_removes_no_component_that_is_mostly_eeg_and_says_so():
+    simulation = recording(heart=Heart(pulse_uv=30))
+    result = clean(simulation, pulse="pca")
+    np.testing.assert_array_equal(result.data[-2000:], simulation.data[-2000:])
+    assert "--pulse-components" in result.summary["warnings"]
 
 
 def test_components_can_be_chosen():
