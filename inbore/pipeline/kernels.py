@@ -12,8 +12,8 @@ from inbore.stream.types import Channel, Layout
 def rehearse_gradient() -> None:
     layout = Layout((Channel("1"), Channel("2")), 500.0)
     rng = np.random.default_rng(0)
-    one_slice = np.vstack((1000 * rng.standard_normal((25, 2)), np.zeros((15, 2))))
-    volume = np.vstack((np.zeros((150, 2)), np.tile(one_slice, (5, 1))))
+    one_slice = np.vstack((500 * rng.standard_normal((40, 2)), np.zeros((30, 2))))
+    volume = np.vstack((np.zeros((100, 2)), np.tile(one_slice, (4, 1))))
     data = np.tile(volume, (6, 1))
     block, _ = Guard(layout).process(Block.plain(0, data + rng.standard_normal(data.shape)))
     GradientStage(layout, Settings()).process(block)

@@ -9,7 +9,6 @@ from inbore.stream.types import Array
 
 PHASE_GAIN = 0.15  # share of each slice's timing error that is corrected at once
 PERIOD_GAIN = PHASE_GAIN**2 / 6
-OFFSET_GAIN = 0.05
 SHORTEST_PAUSE = 0.5  # samples; a shorter pause stays in the frame of the slice before it
 
 
@@ -57,5 +56,3 @@ class Cycle:
         self._anchor += (cycle - self._anchor_cycle) * self.period + PHASE_GAIN * late - change * self._fractions[slot]
         self._anchor_cycle = cycle
         self.period += change
-        if slot and self.paused:
-            self._fractions[slot] += OFFSET_GAIN * late / self.period

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from inbore.filters.gradient.bridge import Bridge
 from inbore.filters.gradient.frames import Frame
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.learner import Learner
@@ -36,8 +37,10 @@ class Follower:
         self.lock, self._rate_hz, self._hindsight = lock, rate_hz, hindsight
         self._on_frame, self._on_predict = on_frame, on_predict
         self._framer = framer = lock.template.framer
-        self._learner = Learner(lock.template, rate_hz)
-        self._subtraction = Subtraction(lock.template.typical_slice()[0], lock.cycle.slice_length, rate_hz)
+        typical_slice = lock.template.typical_slice()[0]
+        self._subtraction = Subtraction(typical_slice, lock.cycle.slice_length, rate_hz)
+        self.bridge = Bridge(lock.template, rate_hz)
+        self._learner = Learner(lock.template, rate_hz, self.bridge)
         self._number = lock.cycle.first_after(start + framer.fade + 1) - 1
         self._switch = framer.origin(lock.cycle.frame(self._number + 1))
         self.start = self._switch if from_silence else self._switch + math.ceil(framer.fade) + 2
@@ -122,6 +125,8 @@ class Follower:
         """Clean `out` from `start`, which is not before `self.start`. See `Subtraction.apply` for the result."""
         artifact = self._artifact[start - self._origin : stop - self._origin]
         absent = self._subtraction.apply(raw, artifact, out, start, self._slice_onsets)
+        done = (stop if absent is None else max(absent.start, start)) - out.start
+        self.bridge.apply(self._artifact, start - self._origin, out.data[start - out.start : done])
         if self._moved:
             out.flags[start - out.start : (stop if absent is None else absent.stop) - out.start] |= MOVEMENT
         return absent

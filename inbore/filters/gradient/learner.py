@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from inbore.filters.gradient.bridge import Bridge
 from inbore.filters.gradient.frames import Frame
 from inbore.filters.gradient.history import Rows
-from inbore.filters.gradient.lock import UNEXPLAINED
 from inbore.filters.gradient.residue import band_power, unexplained_share
 from inbore.filters.gradient.template import Prediction, Template
 from inbore.stream.types import Array
 
 BASELINE_MEMORY_S = 0.3
+LEARNABLE = 0.05  # a slice that leaves more of the artifact unexplained is out of step, and teaches no shape
 
 
 class Outcome(NamedTuple):
@@ -24,7 +25,8 @@ class Outcome(NamedTuple):
 
 
 class Learner:
-    def __init__(self, template: Template, rate_hz: float) -> None:
+    def __init__(self, template: Template, rate_hz: float, bridge: Bridge | None = None) -> None:
+        self._bridge = bridge
         self._template, self._framer, self._rate_hz = template, template.framer, rate_hz
         self._predicted: Prediction | None = None
         self._samples = np.empty((0, 0), np.float32)
@@ -64,6 +66,8 @@ class Learner:
         windowed = _windowed(samples, self._baseline, window)
         if self._blind is not None:
             np.copyto(windowed[: len(samples)], self._samples[: len(samples)], where=missing)
+        if self._bridge:
+            self._bridge.hide(windowed, self._samples)
         residual = framer.analyse(windowed, predicted.rotation)
         residual -= predicted.total
         # What is left of the frame's mean is the EEG's slow drift, which must not enter the template.
@@ -78,7 +82,7 @@ class Learner:
             return None
         unexplained = unexplained_share(residual, predicted.total) if predicted.frame.is_slice else 0.0
         power = band_power(self._framer, residual, predicted.frame.length)
-        lesson = self._template.learn(predicted, residual, unexplained < UNEXPLAINED, self._blind)
+        lesson = self._template.learn(predicted, residual, unexplained < LEARNABLE, self._blind)
         return Outcome(lesson.late, lesson.moved, unexplained, power)
 
 

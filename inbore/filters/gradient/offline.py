@@ -116,7 +116,7 @@ class _KnownCycle(Cycle):
 def _from_the_future(segment: Segment, source: Source, rate_hz: float, first: int) -> Iterator[Array]:
     """Go through the run backwards, then yield its predicted spectra forwards, from frame `first` on."""
     template, frames = segment.lock.template, segment.frames
-    learner, framer = Learner(template, rate_hz), template.framer
+    learner, framer = Learner(template, rate_hz, segment.bridge), template.framer
     shape = (len(framer.cycles), template.channels)
     size = math.prod(shape) * np.dtype(np.complex64).itemsize
     with tempfile.TemporaryFile() as file:

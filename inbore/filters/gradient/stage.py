@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from inbore.filters.gradient.bridge import Bridge
 from inbore.filters.gradient.follower import Follower
 from inbore.filters.gradient.frames import FADE_S, Frame
 from inbore.filters.gradient.history import History
@@ -24,6 +25,7 @@ REACH_VALUES = 60_000_000  # keeps the history of the largest inputs within memo
 LEAST_REACH_S = 10.0
 PIECE_S = 1.0
 SHORTEST_RUN_S = 0.8
+NOTABLY_BRIDGED_S = 0.3
 LOCKING_S = 10.0
 
 
@@ -34,6 +36,7 @@ class Segment:
     lock: Lock
     start_seen: bool
     frames: list[Frame] = field(default_factory=list)
+    bridge: Bridge | None = None
 
 
 class GradientStage:
@@ -51,6 +54,7 @@ class GradientStage:
         self._cursor = 0
         self._seeker = Seeker(channels, self._rate_hz, reach, self._check)
         self._follower: Follower | None = None
+        self._labels, self._bridged = layout.labels, np.zeros(channels, int)
         self._ringing: Ringing | None = None
         self.on_predict: Callable[[Frame], None] | None = None
         self._quiet_power: float | None = None
@@ -141,9 +145,9 @@ class GradientStage:
         self._quiet_power = found.quiet_power or self._quiet_power
         start_seen = onset > 0.15 * self._rate_hz and not any(last > onset - silence for _, last in earlier)
         self.log.begin_lock(lock.cycle, onset, continues, start_seen, self._quiet_power)
-        if self._keep_segments:
-            self.segments.append(Segment(lock, start_seen and not continues))
         self._follower = Follower(lock, self._rate_hz, self._cursor, self._confirm, self.on_predict)
+        if self._keep_segments:
+            self.segments.append(Segment(lock, start_seen and not continues, bridge=self._follower.bridge))
 
     def _confirm(self, frame: Frame, power: float) -> None:
         self.log.add_frame(frame, power)
@@ -153,6 +157,7 @@ class GradientStage:
     def _lose(self, sample: int) -> None:
         assert self._follower is not None
         self._record_loss(self._follower, sample)
+        self._bridged += self._follower.bridge.bridged
         self._follower = None
 
     def _record_loss(self, follower: Follower, sample: int) -> None:
@@ -190,4 +195,10 @@ class GradientStage:
         }
 
     def summary(self) -> dict[str, Any]:
-        return self.log.summary()
+        summary = self.log.summary()
+        if labels := [self._labels[i] for i in np.flatnonzero(self._bridged > NOTABLY_BRIDGED_S * self._rate_hz)]:
+            summary["warnings"].append(
+                f"The artifact seems to saturate {', '.join(labels)} at its peak, so a few ms of each slice were "
+                "bridged there. Use a coarser amplifier resolution, or shorten the leads' loops."
+            )
+        return summary

@@ -65,10 +65,12 @@ def _subtract(
         harm, misfits = np.float32(0), 0
         for c in range(count):
             step = raw[i + 1, c] - raw[i, c]
-            left = step - (artifact[i, c] - previous[c])
+            expected = artifact[i, c] - previous[c]
+            left = step - expected
             previous[c] = artifact[i, c]
             weight = np.float32(0) if bad[row, c] else weights[c]
-            harm += weight * (left * left - step * step)
+            # No more than an absent artifact would do, or one electrode's pop could end the run.
+            harm += weight * min(left * left - step * step, np.float32(1.5) * expected * expected)
             power[c] += smoothing * (min(weight * left * left, np.float32(4)) - power[c]) + np.float32(1e-20)
             misfits += power[c] > MISFIT
             held[c] = held[c] if bad[row, c] else raw[i + 1, c] - artifact[i, c]

@@ -115,6 +115,15 @@ class Template:
         spectrum = evaluate(self._shared, self.framer, self.framer.phases(frame, origin), self._noise.shape)[0]
         return self.framer.synthesise(spectrum, self.framer.rotation(frame, origin)), frame.onset - origin
 
+    def fine_slice(self, steps: int) -> Array:
+        """The same with `steps` rows to each sample."""
+        origin, rows = self.framer.origin(self._slice_frame), []
+        for step in range(steps):
+            frame = self._slice_frame._replace(onset=self._slice_frame.onset - step / steps)
+            spectrum = evaluate(self._shared, self.framer, self.framer.phases(frame, origin), self._noise.shape)[0]
+            rows.append(self.framer.synthesise(spectrum, self.framer.rotation(frame, origin)))
+        return np.stack(rows, 1).reshape(-1, self.channels)
+
     def without_eeg(self, residual: Array) -> Array:
         """The part of one slice's residual that stands out of the usual noise."""
         power = (np.abs(residual) ** 2 * self._precision).mean(1, keepdims=True)
@@ -148,7 +157,7 @@ class Template:
         """
         frame, late, moved = predicted.frame, 0.0, False
         precision = self._precision_in(frame)
-        if frame.is_slice:
+        if self._typical[frame.slot] or (frame.is_slice and not shape_too):
             late = take_delay(residual, predicted.slope, precision)
             change = self.mixing.learn(predicted.sources, residual, precision)
             residual -= change

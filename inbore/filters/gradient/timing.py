@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
-from inbore.filters.gradient.search import Pattern, strongest_components
+from inbore.filters.gradient.search import Pattern, strongest_components, tolerance
 from inbore.filters.gradient.template import fit_waveform, take_delay
 from inbore.stream.types import Array
 
@@ -28,7 +28,7 @@ def fit_timing(cut: Callable[[int, int], Array], rate_hz: float, pattern: Patter
     onsets, measured, residuals = aligner.align(onsets, slices, first_slot)
     paused = slices > 1
     if not paused and (slices := _residual_period(residuals)) > 1:
-        intervals = np.diff(_regular(measured, slices, 0)[: slices + 1])
+        intervals = np.diff(_regular(measured, slices, 0, uneven=True)[: slices + 1])
         extra = np.sort(intervals) - np.median(intervals)
         paused = extra[-1] > max(SHORTEST_PAUSE_S * rate_hz, 3 * extra[-2])
         first_slot = slices - 1 - int(intervals.argmax()) if paused else 0
@@ -52,7 +52,11 @@ class _Aligner:
     def align(self, onsets: Array, slices: int, first_slot: int) -> tuple[Array, Array, Array]:
         """The regular onsets, each slice's own measured onset, and the whitened residual spectra."""
         framer = self._framer
-        onsets = _regular(onsets, slices, first_slot)
+        # Where the phases repeat from volume to volume, free slots would absorb the aliases: so only if need be.
+        free = _regular(onsets, slices, first_slot, uneven=True)
+        onsets = _regular(onsets, slices, first_slot, uneven=False)
+        if uneven := bool(np.abs(free - onsets).max() > tolerance(self._rate_hz) / 2):
+            onsets = free
         for attempt in range(MOST_ROUNDS):
             frames = [Frame(onset, self._length, 0, True) for onset in onsets]
             spectra = np.array([self._spectrum(*each) for each in zip(frames, self._origins, self._cuts, strict=True)])
@@ -63,10 +67,10 @@ class _Aligner:
             whitened = (residuals * np.sqrt(precision))[:, framer.band(*RESIDUAL_BAND_HZ)]
             late = [take_delay(r, slope, precision) for r, slope in zip(residuals, fitted[:, 1], strict=True)]
             measured = onsets + np.clip(late, -0.5, 0.5)
-            before, onsets = onsets, _regular(measured, slices, first_slot)
+            before, onsets = onsets, _regular(measured, slices, first_slot, uneven)
             if attempt >= PLAIN_ROUNDS and np.std(onsets - before) < SETTLED_S * self._rate_hz:
                 break
-        return onsets, measured, whitened
+        return _regular(measured, slices, first_slot, uneven=True), measured, whitened
 
     def _spectrum(self, frame: Frame, origin: int, samples: Array) -> Array:
         window = self._framer.window(frame, origin)
@@ -74,8 +78,8 @@ class _Aligner:
         return self._framer.analyse(windowed, self._framer.rotation(frame, origin))
 
 
-def _regular(onsets: Array, slices: int, first_slot: int) -> Array:
-    """The nearest onsets that repeat exactly: even steps within a cycle, plus what each slot consistently adds."""
+def _regular(onsets: Array, slices: int, first_slot: int, uneven: bool) -> Array:
+    """The nearest onsets that repeat exactly. With `uneven`, each slot keeps what it consistently adds to even steps."""
     cycles, slots = np.divmod(np.arange(len(onsets)) + first_slot, slices)
     design = np.column_stack((np.ones(len(onsets)), cycles, slots))
     relative, weights = onsets - onsets[0], np.ones(len(onsets))
@@ -83,7 +87,7 @@ def _regular(onsets: Array, slices: int, first_slot: int) -> Array:
         fitted = design @ np.linalg.lstsq(design * weights[:, None], relative * weights, rcond=None)[0]
         errors = relative - fitted
         weights = 1 / np.maximum(np.abs(errors) / (4 * np.median(np.abs(errors)) + 1e-9), 1)
-    if slices > 1:
+    if slices > 1 and uneven:
         counts = np.bincount(slots)
         means = (np.bincount(slots, errors) / counts)[slots]
         within = ((errors - means) ** 2).sum() / max(len(onsets) - slices, 1)

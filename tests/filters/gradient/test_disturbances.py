@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from inbore.filters.gradient import bridge
 from inbore.stream.block import GAP, UNTRUSTED
+from inbore.stream.dsp import butterworth, zero_phase
 from tests.filters.gradient.running import EVEN, clean, scan
 
 RATE = 2048
@@ -71,3 +73,24 @@ def test_an_electrode_offset_and_its_drift_pass(simulation):
     cleaned = clean(simulation, simulation.data + slow)
     assert np.abs((cleaned.block.data - slow - simulation.truth.eeg)[12 * RATE :].mean(0)).max() < 15
     assert cleaned.error() < 0.35
+
+
+def test_saturation_that_a_later_filter_hides_is_bridged(monkeypatch):
+    times = np.arange(22 * RATE)
+    age_s = (times / RATE - 2) % 0.10003
+    lobes = np.sin(2 * np.pi * (age_s - 0.05) / 0.003) * ((age_s > 0.05) & (age_s < 0.053))
+    wavelet = np.sin(2 * np.pi * 180 * age_s) * np.exp(-(((age_s - 0.02) / 0.006) ** 2))
+    sizes = np.array([30_000, 24_000, 5000, 4000, 3000, 4500, 2000, 3500])
+    artifact = (np.clip(np.outer(lobes, sizes), -10_000, 10_000) + 1500 * wavelet[:, None]) * (times > 2 * RATE)[
+        :, None
+    ]
+    quiet = scan(runs=(), rate_hz=RATE)
+    data = (quiet.data + artifact).astype(np.float32)
+
+    def glitch_uv(cleaned):
+        return np.abs(zero_phase(butterworth(4, RATE, 1, 70), cleaned.block.data - quiet.data)[15 * RATE : -RATE]).max()
+
+    bridged = clean(quiet, data)
+    assert "saturate {}, {} at".format(*quiet.layout.labels) in bridged.summary["warnings"][0]
+    monkeypatch.setattr(bridge, "LOWEST_RAIL_UV", np.inf)
+    assert glitch_uv(bridged) < glitch_uv(clean(quiet, data)) / 2
