@@ -50,14 +50,16 @@ class BoldResult:
         if not (self._conditions and (folder / "clusters.tsv").is_file()):
             raise InputError(f"--glm {folder} lacks clusters.tsv or the t maps. Give a folder that `inbore glm` wrote.")
         table = read_table(folder / "clusters.tsv", ("condition",))
-        names = table.texts(table.require("condition"))
+        names = [file_name(name or "") for name in table.texts(table.require("condition"))]
+        if unknown := set(names) - set(self._conditions):
+            raise InputError(f"{folder} lacks the t map for {min(unknown)!r} of clusters.tsv. Run `inbore glm` again.")
         numbers = np.array([table.numbers(table.require(name)) for name in ("x", "y", "z", "peak_t")], float).T
         if not np.isfinite(numbers).all():
             raise InputError(f"A row of {folder / 'clusters.tsv'} lacks x, y, z or peak_t. Mend or delete it.")
         self._clusters = [
             cluster
             for condition in self._conditions
-            for cluster in self._read(condition, numbers[[file_name(name or "") == condition for name in names]])
+            for cluster in self._read(condition, numbers[[name == condition for name in names]])
         ]
         self.mean = read_volume(folder / "maps" / "mean.nii.gz")
         self._mask = read_volume(folder / "maps" / "mask.nii.gz")

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.scan_cases import every_residual, idealised, least_squares, paper_grid, paper_head
 from inbore.scan import search as search_module
+from inbore.scan.kernel import LANES
 from inbore.scan.noise import covariance, whitener
 from inbore.scan.search import Search
 
@@ -30,7 +31,7 @@ def test_residuals_are_those_of_least_squares_even_among_neighbours(spacing_mm, 
         np.testing.assert_allclose(residuals, least_squares(fields, data, combinations), rtol=1e-8)
 
 
-@pytest.mark.parametrize("points", [3, 119, 120, 121, 122, 123])
+@pytest.mark.parametrize("points", [3, *range(LANES - 1, LANES + 4)])
 def test_every_combination_comes_once_across_the_edge_of_a_tile(points):
     fields, data = whitened(GRID.points_mm[:points])
     for order in (2, 3):
