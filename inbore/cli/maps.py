@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from inbore.cli.options import head_options
 from inbore.cli.terminal import progress_bars, say, warn
 
 Band = tuple[float, float]
@@ -12,12 +13,7 @@ Band = tuple[float, float]
 @click.command("maps")
 @click.argument("session", type=Path)
 @click.option("--out", required=True, type=Path, metavar="DIR", help="A new folder for the maps and their report.")
-@click.option(
-    "--head",
-    metavar="sphere|template|PATH",
-    help="Head model. PATH is an MNE forward solution or BEM, or a TOML file of defects.  [default: the session's]",
-)
-@click.option("--electrodes", metavar="CAP|FILE", help="Electrode positions, where the session does not have them.")
+@head_options
 @click.option("--fmri", type=Path, metavar="DIR|NIFTI", help="Weight the current density by a result of `inbore glm`.")
 @click.option("--conditions", nargs=2, metavar="REST TASK", help="For ERD/ERS: the markers that begin each condition.")
 @click.option(

@@ -1,4 +1,4 @@
-"""The pipeline's options, which `demo`, `live` and `clean` share: one flag for each setting, and `--config`."""
+"""Options that several commands share."""
 
 import functools
 from collections.abc import Callable
@@ -12,7 +12,10 @@ from inbore.settings import Settings
 
 
 def pipeline_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Put this directly above the function, which receives `settings: Settings` in place of the flags."""
+    """One flag for each setting, and `--config`.
+
+    Put this directly above the function, which receives `settings: Settings` in place of the flags.
+    """
 
     @functools.wraps(function)
     def with_settings(*arguments: Any, config: Path | None, **options: Any) -> Any:
@@ -28,6 +31,14 @@ def pipeline_options(function: Callable[..., Any]) -> Callable[..., Any]:
         flag = "--" + spec.name.replace("_", "-")
         decorated = click.option(flag, metavar=spec.metadata["metavar"], help=_help(spec))(decorated)
     return decorated
+
+
+def head_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`--head` and `--electrodes`, for the analyses of a session."""
+    head = "Head model. PATH is an MNE forward solution or BEM, or a TOML file of defects.  [default: the session's]"
+    electrodes = "Electrode positions, where the session does not have them."
+    decorated = click.option("--electrodes", metavar="CAP|FILE", help=electrodes)(function)
+    return click.option("--head", metavar="sphere|template|PATH", help=head)(decorated)
 
 
 def _help(spec: Field[Any]) -> str:

@@ -5,18 +5,14 @@ from typing import Any
 
 import click
 
+from inbore.cli.options import head_options
 from inbore.cli.terminal import progress_bars, say, warn
 
 
 @click.command()
 @click.argument("session", type=Path)
 @click.option("--out", required=True, type=Path, metavar="DIR", help="A new folder for the maps and their report.")
-@click.option(
-    "--head",
-    metavar="sphere|template|PATH",
-    help="Head model. PATH is an MNE forward solution or BEM, or a TOML file of defects.  [default: the session's]",
-)
-@click.option("--electrodes", metavar="CAP|FILE", help="Electrode positions, where the session does not have them.")
+@head_options
 @click.option("--glm", type=Path, metavar="DIR", help="A result of `inbore glm` in the head's space, to overlay.")
 @click.option("--anatomy", type=Path, metavar="NIFTI", help="An image to draw the maps on.  [default: MNI template]")
 @click.option(

@@ -9,7 +9,7 @@ import numpy as np
 from inbore.filters.gradient.bridge import Bridge
 from inbore.filters.gradient.frames import Frame
 from inbore.filters.gradient.history import Rows
-from inbore.filters.gradient.residue import band_power, unexplained_share
+from inbore.filters.gradient.measures import band_power, unexplained_share
 from inbore.filters.gradient.template import Prediction, Template
 from inbore.stream.types import Array
 

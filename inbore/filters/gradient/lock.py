@@ -10,7 +10,7 @@ import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
 from inbore.filters.gradient.frames import Frame, Framer
-from inbore.filters.gradient.residue import unexplained_share
+from inbore.filters.gradient.measures import unexplained_share
 from inbore.filters.gradient.ringing import RINGING_S
 from inbore.filters.gradient.search import Pattern, find_pattern, find_slices, find_waveform, tolerance
 from inbore.filters.gradient.template import Template

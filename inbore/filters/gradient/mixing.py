@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from inbore.filters.gradient.residue import median
+from inbore.filters.gradient.measures import median
 from inbore.filters.gradient.waveform import invert_in_place
 from inbore.stream.types import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 from inbore.filters.gradient.activity import Activity
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.lock import Lock, Stretch, acquire, resume
-from inbore.filters.gradient.residue import quiet_power
+from inbore.filters.gradient.measures import quiet_power
 from inbore.stream.block import GAP, WARMUP, Block
 from inbore.stream.deferred import Deferred
 

@@ -5,34 +5,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
+from inbore.filters.gradient.fitting import evaluate, fit_waveform
 from inbore.filters.gradient.frames import Frame, Framer
 from inbore.filters.gradient.mixing import Mixing
+from inbore.filters.gradient.residuals import follow_noise, likeness_to_trend, mean_power, memory, take_delay, temper
 from inbore.filters.gradient.variants import Variants
 from inbore.filters.gradient.waveform import Waveform
 from inbore.stream.types import Array
 
 MIXING_BAND_HZ = (75.0, 450.0)
 DRIFT_BAND_HZ = (22.0, 80.0)
-SHARED_EVIDENCE = 1.5
 SLOT_EVIDENCE = 2.5  # in and after a pause, which always differs from the other slices
 TYPICAL_SLOT_EVIDENCE = 6.0
 VARIANT_BAND_HZ = (30.0, 400.0)
 REVISE_EVERY = 8  # frames; twice as often for a slot, which has fewer
 NOISE_MEMORY_S = 3.0
-NOISE_FLOOR = 1e-4  # µV²
-FLAT = 1e-3
-OUTLIER_POWER = 2.5  # a frame with more than this many times the usual power counts for less
-OUTLIER_CHANNEL = 9.0
 DRIFT_LIMITS = (1e-11, 1e-4)  # variance of the template's relative change, per second
-DRIFT_RATE = 20.0
-DRIFT_DECAY = 0.01
+DRIFT_RATE = 20.0  # change of the logarithm of that variance, per second and unit of likeness
+DRIFT_DECAY = 0.01  # the likeness below which it falls
 TREND_MEMORY_S = 1.0
 FASTEST = 0.12  # the largest share of a template that one frame may have
-MOVED = 2.0
+MOVED = 2.0  # power of the change from one slice to the next, over that of the EEG
 
 
 @dataclass(frozen=True)
@@ -88,8 +84,8 @@ class Template:
                 rest[own] -= [evaluate(self._shared, self.framer, phases[i], shape)[0] for i in own]
             precision = self._precision_in(frames[own[0]])
             expected = np.median(rest[own].view(np.float32), 0).view(np.complex64) * (len(own) > 1)
-            for i in own:
-                weights[i] = _temper((rest[i] - expected) * np.float32(1.4), precision)
+            for i in own:  # a frame is part of its own median, so its deviation is scaled up
+                weights[i] = temper((rest[i] - expected) * np.float32(1.4), precision)
                 self._variants.add(slot, rest[i], weights[i])
         self._variants.solve(self._precision)
         waveforms = []
@@ -162,7 +158,7 @@ class Template:
             change = self.mixing.learn(predicted.sources, residual, precision)
             residual -= change
             band = self._drift_band
-            moved = _mean_power(change[band], precision[band]) > MOVED
+            moved = mean_power(change[band], precision[band]) > MOVED
         if shape_too:
             kept = None if blind is None else self._noise[:, blind]
             self._learn_shape(predicted, residual, precision)
@@ -172,9 +168,9 @@ class Template:
 
     def _learn_shape(self, predicted: Prediction, residual: Array, precision: Array) -> None:
         slot, drift = predicted.frame.slot, math.exp(self._log_drift)
-        weights = _temper(residual, precision)
+        weights = temper(residual, precision)
         if self._slots:
-            keep = _memory(predicted.own, precision, drift * self._cycle_s, 2 * FASTEST)
+            keep = memory(predicted.own, precision, drift * self._cycle_s, 2 * FASTEST)
             own = predicted.own + residual
             self._slots[slot].add(own, predicted.phases, weights, keep)
             count = self._slots[slot].count
@@ -186,11 +182,11 @@ class Template:
                 self._variants.solve(self._precision)
         if not self._typical[slot]:
             return
-        keep = _memory(predicted.shared, precision, drift * self._slice_s, FASTEST)
+        keep = memory(predicted.shared, precision, drift * self._slice_s, FASTEST)
         self._shared.add(predicted.shared + residual, predicted.phases, weights, keep)
         self._shared.solve(None if self._shared.count % REVISE_EVERY else precision)
         self._adapt_drift(residual, precision, weights)
-        _follow_noise(self._noise, self._precision, residual, weights, min(self._slice_s / NOISE_MEMORY_S, 0.2))
+        follow_noise(self._noise, self._precision, residual, weights, min(self._slice_s / NOISE_MEMORY_S, 0.2))
 
     def _adapt_drift(self, residual: Array, precision: Array, weights: Array) -> None:
         """Forget faster while residuals resemble their predecessors, and slower while they do not.
@@ -198,136 +194,6 @@ class Template:
         This is judged above the alpha band, whose rhythms also resemble themselves from slice to slice.
         """
         band, step = self._drift_band, min(self._slice_s, 0.15)
-        likeness = _likeness(residual[band], self._trend, precision[band], weights[band], step / TREND_MEMORY_S)
+        likeness = likeness_to_trend(residual[band], self._trend, precision[band], weights[band], step / TREND_MEMORY_S)
         low, high = map(math.log, DRIFT_LIMITS)
         self._log_drift = min(max(self._log_drift + DRIFT_RATE * step * (likeness - DRIFT_DECAY), low), high)
-
-
-def evaluate(waveform: Waveform, framer: Framer, phases: Array, shape: tuple[int, ...]) -> Array:
-    """(2, bins, channels): a frame's spectrum, and its change for each sample of delay."""
-    both = np.zeros((2, *shape), np.complex64)
-    waveform.predict(phases, framer.orders[: len(phases)], framer.cycles, both[0], both[1])
-    return both
-
-
-def fit_waveform(framer: Framer, spectra: Array, phases: Sequence[Array]) -> tuple[Waveform, Array, Array]:
-    """What the frames share, the noise left in each bin and channel, and `evaluate` of each frame."""
-    count, bins, channels = spectra.shape
-    residuals = spectra - spectra.mean(0)
-    noise = _typical_power(residuals)
-    for _ in range(2):
-        waveform = Waveform(bins, len(phases[0]), channels, SHARED_EVIDENCE)
-        precision, everything = 1 / noise, np.ones(bins)
-        for spectrum, residual, turn in zip(spectra, residuals, phases, strict=True):
-            tempered = residual.copy()
-            weights = _temper(tempered, precision)
-            waveform.add(spectrum - residual + tempered, turn, weights, everything)
-        for _ in range(4):
-            waveform.solve(precision)
-        fitted = np.array([evaluate(waveform, framer, turn, (bins, channels)) for turn in phases])
-        residuals = spectra - fitted[:, 0]
-        noise = _typical_power(residuals) * np.float32(count / max(count - 1, 1))
-    return waveform, noise, fitted
-
-
-def _typical_power(residuals: Array) -> Array:
-    """The mean power over frames, with outliers capped."""
-    power = residuals.real**2 + residuals.imag**2
-    mean = power.mean(0)
-    for _ in range(2):
-        mean = np.minimum(power, 4 * mean).mean(0)
-    # A channel that is flat now must be able to learn when it comes back.
-    return np.maximum(mean, np.maximum(FLAT * np.median(mean, 1, keepdims=True), NOISE_FLOOR))
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def take_delay(residual: Array, slope: Array, precision: Array) -> float:
-    """The delay, in samples, that best explains the residual, which is left without it."""
-    along, norm = 0.0, 1e-30
-    for k in range(residual.shape[0]):
-        for c in range(residual.shape[1]):
-            along += precision[k, c] * (residual[k, c] * slope[k, c].conjugate()).real
-            norm += precision[k, c] * _power(slope[k, c])
-    late = np.float32(along / norm)
-    for k in range(residual.shape[0]):
-        for c in range(residual.shape[1]):
-            residual[k, c] -= late * slope[k, c]
-    return along / norm
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _mean_power(spectrum: Array, precision: Array) -> float:
-    total = 0.0
-    for k in range(spectrum.shape[0]):
-        for c in range(spectrum.shape[1]):
-            total += precision[k, c] * _power(spectrum[k, c])
-    return total / max(spectrum.size, 1)
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _temper(residual: Array, precision: Array) -> Array:
-    """Cap, in place, channels that stand far out of the rest; return each bin's weight, low in a burst."""
-    bins, channels = residual.shape
-    weights = np.empty(bins)
-    for k in range(bins):
-        mean, largest = np.float32(0), np.float32(0)
-        for c in range(channels):
-            power = precision[k, c] * _power(residual[k, c])
-            mean += power
-            largest = max(largest, power)
-        if largest > OUTLIER_CHANNEL:
-            mean = np.float32(0)
-            for c in range(channels):
-                mean += np.log1p(precision[k, c] * _power(residual[k, c]))
-            cap = OUTLIER_CHANNEL * max(np.expm1(mean / channels), 1.0)
-            mean = np.float32(0)
-            for c in range(channels):
-                power = precision[k, c] * _power(residual[k, c])
-                if power > cap:
-                    residual[k, c] *= np.float32(math.sqrt(cap / power))
-                mean += np.float32(min(power, cap))
-        weights[k] = OUTLIER_POWER / max(mean / channels, OUTLIER_POWER)
-    return weights
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _memory(template: Array, precision: Array, drift: float, fastest: float) -> Array:
-    """Per bin, the share of the past to keep: one less a Kalman filter's steady gain, for this relative drift."""
-    bins, channels = template.shape
-    keep = np.empty(bins)
-    for k in range(bins):
-        strength = np.float32(0)
-        for c in range(channels):
-            strength += precision[k, c] * _power(template[k, c])
-        keep[k] = 1 - min(math.sqrt(drift * strength / channels), fastest)
-    return keep
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _follow_noise(noise: Array, precision: Array, residual: Array, weights: Array, step: float) -> None:
-    for k in range(noise.shape[0]):
-        gain, weight = np.float32(step), np.float32(weights[k])
-        for c in range(noise.shape[1]):
-            power = max(weight * _power(residual[k, c]), np.float32(NOISE_FLOOR))
-            noise[k, c] += gain * (power - noise[k, c])
-            precision[k, c] = np.float32(1) / noise[k, c]
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _likeness(residual: Array, trend: Array, precision: Array, weights: Array, step: float) -> float:
-    """How much of the residual lies along its own recent mean, which is then updated. No one bin can decide."""
-    bins, channels = residual.shape
-    total = 0.0
-    for k in range(bins):
-        along, scale = 0.0, math.sqrt(weights[k])
-        for c in range(channels):
-            value = scale * residual[k, c]
-            along += precision[k, c] * (value * trend[k, c].conjugate()).real
-            trend[k, c] += step * (value - trend[k, c])
-        total += min(max(along / channels, -0.25), 0.25)
-    return total / max(bins, 1)

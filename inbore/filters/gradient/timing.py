@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
+from inbore.filters.gradient.fitting import fit_waveform
 from inbore.filters.gradient.frames import Frame, Framer
+from inbore.filters.gradient.residuals import take_delay
 from inbore.filters.gradient.search import Pattern, strongest_components, tolerance
-from inbore.filters.gradient.template import fit_waveform, take_delay
 from inbore.stream.types import Array
 
 COMPONENTS = 12
@@ -79,7 +80,7 @@ class _Aligner:
 
 
 def _regular(onsets: Array, slices: int, first_slot: int, uneven: bool) -> Array:
-    """The nearest onsets that repeat exactly. With `uneven`, each slot keeps what it consistently adds to even steps."""
+    """The nearest onsets that repeat exactly. With `uneven`, a slot keeps what it always adds to even steps."""
     cycles, slots = np.divmod(np.arange(len(onsets)) + first_slot, slices)
     design = np.column_stack((np.ones(len(onsets)), cycles, slots))
     relative, weights = onsets - onsets[0], np.ones(len(onsets))

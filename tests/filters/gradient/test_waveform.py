@@ -1,8 +1,8 @@
 import numpy as np
 
 from inbore.filters.gradient.cycle import Cycle
+from inbore.filters.gradient.fitting import evaluate, fit_waveform
 from inbore.filters.gradient.frames import Frame, Framer
-from inbore.filters.gradient.template import evaluate, fit_waveform
 
 
 def test_windows_of_a_cycle_sum_to_one():

@@ -1,0 +1,105 @@
+"""Kernels on a frame's residual spectrum, (bins, channels). `precision` is one over the usual power of each."""
+
+import math
+
+import numba
+import numpy as np
+
+from inbore.stream.types import Array
+
+NOISE_FLOOR = 1e-4  # µV²
+OUTLIER_POWER = 2.5  # a frame with more than this many times the usual power counts for less
+OUTLIER_CHANNEL = 9.0
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def take_delay(residual: Array, slope: Array, precision: Array) -> float:
+    """The delay, in samples, that best explains the residual, which is left without it."""
+    along, norm = 0.0, 1e-30
+    for k in range(residual.shape[0]):
+        for c in range(residual.shape[1]):
+            along += precision[k, c] * (residual[k, c] * slope[k, c].conjugate()).real
+            norm += precision[k, c] * _power(slope[k, c])
+    late = np.float32(along / norm)
+    for k in range(residual.shape[0]):
+        for c in range(residual.shape[1]):
+            residual[k, c] -= late * slope[k, c]
+    return along / norm
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def mean_power(spectrum: Array, precision: Array) -> float:
+    total = 0.0
+    for k in range(spectrum.shape[0]):
+        for c in range(spectrum.shape[1]):
+            total += precision[k, c] * _power(spectrum[k, c])
+    return total / max(spectrum.size, 1)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def temper(residual: Array, precision: Array) -> Array:
+    """Cap, in place, channels that stand far out of the rest; return each bin's weight, low in a burst."""
+    bins, channels = residual.shape
+    weights = np.empty(bins)
+    for k in range(bins):
+        mean, largest = np.float32(0), np.float32(0)
+        for c in range(channels):
+            power = precision[k, c] * _power(residual[k, c])
+            mean += power
+            largest = max(largest, power)
+        if largest > OUTLIER_CHANNEL:
+            mean = np.float32(0)
+            for c in range(channels):
+                mean += np.log1p(precision[k, c] * _power(residual[k, c]))
+            cap = OUTLIER_CHANNEL * max(np.expm1(mean / channels), 1.0)
+            mean = np.float32(0)
+            for c in range(channels):
+                power = precision[k, c] * _power(residual[k, c])
+                if power > cap:
+                    residual[k, c] *= np.float32(math.sqrt(cap / power))
+                mean += np.float32(min(power, cap))
+        weights[k] = OUTLIER_POWER / max(mean / channels, OUTLIER_POWER)
+    return weights
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def memory(template: Array, precision: Array, drift: float, fastest: float) -> Array:
+    """Per bin, the share of the past to keep: one less a Kalman filter's steady gain, for this relative drift."""
+    bins, channels = template.shape
+    keep = np.empty(bins)
+    for k in range(bins):
+        strength = np.float32(0)
+        for c in range(channels):
+            strength += precision[k, c] * _power(template[k, c])
+        keep[k] = 1 - min(math.sqrt(drift * strength / channels), fastest)
+    return keep
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def follow_noise(noise: Array, precision: Array, residual: Array, weights: Array, step: float) -> None:
+    for k in range(noise.shape[0]):
+        gain, weight = np.float32(step), np.float32(weights[k])
+        for c in range(noise.shape[1]):
+            power = max(weight * _power(residual[k, c]), np.float32(NOISE_FLOOR))
+            noise[k, c] += gain * (power - noise[k, c])
+            precision[k, c] = np.float32(1) / noise[k, c]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def likeness_to_trend(residual: Array, trend: Array, precision: Array, weights: Array, step: float) -> float:
+    """How much of the residual lies along its own recent mean, which is then updated. No one bin can decide."""
+    bins, channels = residual.shape
+    total = 0.0
+    for k in range(bins):
+        along, scale = 0.0, math.sqrt(weights[k])
+        for c in range(channels):
+            value = scale * residual[k, c]
+            along += precision[k, c] * (value * trend[k, c].conjugate()).real
+            trend[k, c] += step * (value - trend[k, c])
+        total += min(max(along / channels, -0.25), 0.25)
+    return total / max(bins, 1)
