@@ -63,6 +63,8 @@ class LineFinder:
     def _lines(self, segments: Array, known_hz: Array) -> list[Line]:
         heights, power = np.sort(segments, axis=0)[(len(segments) - 1) // 2]
         needed = np.exp(np.interp(len(segments), list(NEEDED_HEIGHTS), np.log(list(NEEDED_HEIGHTS.values()))))
+        if heights[int(LOWEST_HZ / self._bin_hz) :].max(initial=0) < needed and not len(known_hz):
+            return []
         peaks = self._narrow_peaks(heights, needed, known_hz)
         faint = self._narrow_peaks(heights, min(needed, RHYTHM_HEIGHT), known_hz)
         rhythms = [(hz, power[at]) for at, hz in faint if SLOWEST_RHYTHM_HZ < hz < LOWEST_HZ]

@@ -129,7 +129,8 @@ class MeanBeat:
 
         A discharge has one pattern or two, and so, nearly, has the heart's own electric field.
         """
-        if self.filters.shape[1] < 3 or self.strengths[2] < 2:
+        # Beats picked by their likeness bring some likeness of their own, the more the stronger the first patterns.
+        if self.filters.shape[1] < 3 or self.strengths[2] < np.clip(0.1 * self.strengths[0], 3, 8):
             return False
         shares = np.linalg.svd(self.locked, compute_uv=False) ** 2 / np.sum(self.locked**2)
         return bool(shares[2:].sum() > 0.003 and (shares[0] < 0.9 or self.strengths[2] > 0.3 * self.beats))

@@ -12,7 +12,8 @@ PATTERN_S = 0.4
 SEEDS = 6
 DIMENSIONS = 16
 LEAST_BEATS = 6
-LEAST_CONTRAST = 3.0  # of a beat's match, in robust standard deviations of the match between beats
+# A beat's match over the spread of the match at all times, by the wait between beats: fast ones leave no quiet.
+LEAST_CONTRAST = {0.4: 1.6, 0.7: 3.0}
 RISE_S = 0.2  # from the R wave to the artifact's first large swing; Allen et al. 1998 allow 0.21 s
 
 
@@ -33,7 +34,10 @@ def search_beats(ticks: Ticks, tick_hz: float) -> list[Array]:
     trains: list[tuple[float, Array]] = []
     for seed in matcher.seeds():
         contrast, onsets = matcher.grow(seed)
-        if contrast > LEAST_CONTRAST and _paced(onsets, trusted, tick_hz):
+        if not contrast or not _paced(onsets, trusted, tick_hz):
+            continue
+        wait_s = np.median(np.diff(onsets)) / tick_hz
+        if contrast > np.interp(wait_s, list(LEAST_CONTRAST), list(LEAST_CONTRAST.values())):
             trains.append((contrast, onsets))
     trains.sort(key=lambda train: -train[0])
     distinct: list[Array] = []
@@ -87,7 +91,7 @@ def _paced(onsets: Array, trusted: Array, tick_hz: float) -> bool:
     usual = np.median(waits)
     steady = np.mean(np.abs(waits / usual - 1) < 0.2)
     filled = waits[waits < 1.6 * usual].sum() / trusted.sum()
-    return bool(0.36 < usual / tick_hz < 1.75 and steady >= 0.6 and filled > 0.7)
+    return bool(0.35 < usual / tick_hz < 1.75 and steady >= 0.6 and filled > 0.7)
 
 
 def _same_rhythm(onsets: Array, others: Array) -> bool:

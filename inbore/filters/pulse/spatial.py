@@ -70,7 +70,7 @@ def decompose(method: str, ticks: Ticks, beats: Array, sources: Array, chosen: t
         np.ascontiguousarray(spread.T @ filters[:, removed], np.float32),
         np.ascontiguousarray(maps[removed] @ spread, np.float32),
         [index + 1 for index in removed],
-        np.round(locking, 3).tolist(),
+        [round(share, 3) for share in locking.tolist()],
     )
 
 

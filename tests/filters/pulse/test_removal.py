@@ -81,7 +81,7 @@ def discharges(per_s, jitter_s=0.01, **focus):
         (discharges(1.1),),
         (discharges(0.8, 0.08, amplitude_uv=400),),
         (discharges(3, 0, amplitude_uv=300),),
-        (discharges(1.5), discharges(1.5, position_mm=(40, 30, 30), width_s=0.09)),
+        (discharges(2.5, 0.015, amplitude_uv=250), discharges(2.5, 0.015, position_mm=(40, 30, 30), width_s=0.09)),
     ],
     ids=["at the heart's rate", "slow", "3 Hz", "two foci"],
 )
