@@ -29,6 +29,7 @@ TOOLS = Path(__file__).parent / "other_tools"
 SCORED_S = (62, 228)  # MNE's template is complete from the 25th volume on
 SCORING_HZ = 250
 FACET_UPSAMPLING = 4
+ENVIRONMENT = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # MNE is much slower with a thread pool, and inbore uses none
 
 
 def scenarios():
@@ -42,7 +43,7 @@ def timed(command, repeats, before=lambda: None):
     for _ in range(repeats):
         before()
         start = time.perf_counter()
-        subprocess.run(list(map(str, command)), check=True, capture_output=True)
+        subprocess.run(list(map(str, command)), check=True, capture_output=True, env=ENVIRONMENT)
         times.append(time.perf_counter() - start)
     return min(times)
 

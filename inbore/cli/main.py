@@ -1,5 +1,6 @@
 """The `inbore` command. Each subcommand lives in the module of its name, and loads only when it is run."""
 
+import gc
 import importlib
 import io
 import os
@@ -75,6 +76,7 @@ def _fail(message: str, status: int) -> int:
 def main() -> None:
     # The matrices here are small: a BLAS thread pool only spins, and takes the core that recording needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # loading numba makes many objects, none of them garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a redirected Windows console cannot encode every label
             stream.reconfigure(errors="replace")

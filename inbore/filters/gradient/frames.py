@@ -3,6 +3,7 @@
 The windows of neighbouring frames cross-fade and sum to one, so predicted frames add up to the whole artifact.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -55,15 +56,16 @@ class Framer:
         return np.exp(2j * np.pi * (origin - frame.onset) * self.orders)
 
     def rotation(self, frame: Frame, origin: int) -> Array:
-        """(bins, 1): multiplies a spectrum to move its time zero from the onset to the origin."""
-        return np.exp(2j * np.pi * (origin - frame.onset) * self.cycles).astype(np.complex64)[:, None]
+        """For each bin, the factor that moves a spectrum's time zero from the onset to the origin."""
+        return _powers(cmath.exp(2j * math.pi * (origin - frame.onset) / self.size), len(self.cycles))
 
     def analyse(self, windowed: Array, rotation: Array) -> Array:
-        spectrum = np.fft.rfft(windowed, self.size, axis=0, norm="ortho")
-        return np.multiply(spectrum, rotation.conj(), order="C")
+        spectrum = np.empty((len(rotation), windowed.shape[1]), np.complex64)
+        return _turned(np.fft.rfft(windowed, self.size, 0, "ortho", spectrum), rotation.conj())
 
     def synthesise(self, spectrum: Array, rotation: Array) -> Array:
-        return np.ascontiguousarray(np.fft.irfft(spectrum * rotation, self.size, axis=0, norm="ortho"))
+        samples = np.empty((self.size, spectrum.shape[1]), np.float32)
+        return np.fft.irfft(_turned(spectrum, rotation), self.size, 0, "ortho", samples)
 
     def noise_through(self, noise: Array, slice_frame: Frame, frame: Frame) -> Array:
         """The power spectrum that a frame's window gives to noise which has the spectrum `noise` in a slice."""
@@ -82,7 +84,26 @@ def fast_size(least: int) -> int:
     return min(odd << max((-(-least // odd) - 1).bit_length(), 1) for odd in odd_parts)
 
 
-@numba.njit(cache=True, nogil=True)
+# Kernels this short keep the GIL: handing it to another thread and waiting to get it back takes longer than they do.
+@numba.njit(cache=True)
+def _powers(base: complex, count: int) -> Array:
+    powers, power = np.empty(count, np.complex64), 1 + 0j
+    for k in range(count):
+        powers[k] = power
+        power *= base
+    return powers
+
+
+@numba.njit(cache=True, fastmath=True)
+def _turned(spectrum: Array, rotation: Array) -> Array:
+    out = np.empty(spectrum.shape, np.complex64)
+    for k in range(len(spectrum)):
+        for c in range(spectrum.shape[1]):
+            out[k, c] = spectrum[k, c] * rotation[k]
+    return out
+
+
+@numba.njit(cache=True)
 def _window(first: float, length: float, fade: float, size: int) -> Array:
     window = np.empty(size, np.float32)
     for i in range(size):
@@ -90,7 +111,7 @@ def _window(first: float, length: float, fade: float, size: int) -> Array:
     return window
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, inline="always")
 def _rise(x: float) -> float:
     if x >= 0:
         return 1.0

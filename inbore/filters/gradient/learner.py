@@ -56,7 +56,7 @@ class Learner:
         stop = min(stop, origin + framer.size)
         samples, missing = raw.read(origin, stop), bad.read(origin, stop)
         window = framer.window(frame, origin)
-        self._blind = missing.mean(0) > 0.5 if missing.any() else None
+        self._blind = missing.mean(0) > 0.5 if np.count_nonzero(missing) else None
         if self._blind is not None and missing.all(1).any():
             self._baseline = None
             return None

@@ -20,6 +20,7 @@ MIXING_BAND_HZ = (75.0, 450.0)
 DRIFT_BAND_HZ = (22.0, 80.0)
 SLOT_EVIDENCE = 2.5  # in and after a pause, which always differs from the other slices
 TYPICAL_SLOT_EVIDENCE = 6.0
+TYPICAL_SLOT_HZ = 520.0  # what an ordinary slice has of its own above this costs more time than it is worth
 VARIANT_BAND_HZ = (30.0, 400.0)
 REVISE_EVERY = 8  # frames; twice as often for a slot, which has fewer
 NOISE_MEMORY_S = 3.0
@@ -88,10 +89,10 @@ class Template:
                 weights[i] = temper((rest[i] - expected) * np.float32(1.4), precision)
                 self._variants.add(slot, rest[i], weights[i])
         self._variants.solve(self._precision)
-        waveforms = []
+        waveforms, low_bins = [], self.framer.band(0, TYPICAL_SLOT_HZ).stop
         for slot, own in enumerate(members):
-            evidence = TYPICAL_SLOT_EVIDENCE if self._typical[slot] else SLOT_EVIDENCE
-            waveforms.append(waveform := Waveform(bins, len(self.framer.orders), channels, evidence))
+            evidence, reach = (TYPICAL_SLOT_EVIDENCE, low_bins) if self._typical[slot] else (SLOT_EVIDENCE, bins)
+            waveforms.append(waveform := Waveform(reach, len(self.framer.orders), channels, evidence))
             if (variant := self._variants.predict(slot)) is not None:
                 rest[own, : len(variant)] -= variant
             for i in own:
@@ -178,7 +179,7 @@ class Template:
             self._slots[slot].solve(None if settled else precision)
             if (variant := self._variants.predict(slot)) is not None:
                 self._variants.add(slot, own[: len(variant)] + variant, weights)
-            if slot == 0:
+            if slot == 0 and not settled:
                 self._variants.solve(self._precision)
         if not self._typical[slot]:
             return

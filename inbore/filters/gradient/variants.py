@@ -1,5 +1,6 @@
 """The few ways in which a volume's slices differ from each other, such as in the size of their RF pulse."""
 
+import numba
 import numpy as np
 
 from inbore.stream.types import Array
@@ -34,10 +35,7 @@ class Variants:
     def add(self, slot: int, difference: Array, weights: Array) -> None:
         if (row := self._rows.get(slot)) is not None:
             half = self._halves[row] = 1 - self._halves[row]
-            bins, total, mean = self._band.stop, self._weights[half, row], self._means[half, row]
-            weights = weights[:bins, None].astype(np.float32)
-            np.minimum(total + weights, MEMORY_VOLUMES / 2, out=total)
-            mean += weights / total * (difference[:bins] - mean)
+            _average(self._means[half, row], self._weights[half, row], difference, weights)
 
     def solve(self, precision: Array) -> None:
         if not self._rows or self._band.start >= self._band.stop:
@@ -56,3 +54,12 @@ class Variants:
         shapes *= np.maximum(1 - 1 / (power + 1e-12), 0)
         model = amounts @ shapes.reshape(len(shapes), self._model[0].size).view(np.float32)
         self._model = model.view(np.complex64).reshape(self._model.shape)
+
+
+@numba.njit(cache=True, fastmath=True)
+def _average(mean: Array, total: Array, difference: Array, weights: Array) -> None:
+    for k in range(len(mean)):
+        total[k, 0] = min(total[k, 0] + weights[k], MEMORY_VOLUMES / 2)
+        share = np.float32(weights[k] / total[k, 0])
+        for c in range(mean.shape[1]):
+            mean[k, c] += share * (difference[k, c] - mean[k, c])

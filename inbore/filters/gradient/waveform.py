@@ -18,7 +18,10 @@ ALIAS_EVIDENCE = 4.0
 
 class Waveform:
     def __init__(self, bins: int, aliases: int, channels: int, evidence: float) -> None:
-        """An unknown is kept only where its power is `evidence` times that which noise alone would give it."""
+        """An unknown is kept only where its power is `evidence` times that which noise alone would give it.
+
+        It may have fewer bins than the spectra it is given.
+        """
         self._evidence, self.count = evidence, 0
         self._information = np.zeros((bins, aliases, aliases), complex)
         self._covariance = np.zeros((bins, aliases, aliases), complex)
