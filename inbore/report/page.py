@@ -3,7 +3,7 @@
 import base64
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import jinja2
 
@@ -21,7 +21,7 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def new_figure(width_in: float, height_in: float, layout: str | None = "constrained") -> "Figure":
+def new_figure(width_in: float, height_in: float, layout: Literal["constrained"] | None = "constrained") -> "Figure":
     """A figure that needs no display, and in which a `$` in a label stays a dollar sign."""
     import matplotlib
     from matplotlib.figure import Figure

@@ -60,11 +60,11 @@ class Framer:
         return _powers(cmath.exp(2j * math.pi * (origin - frame.onset) / self.size), len(self.cycles))
 
     def analyse(self, windowed: Array, rotation: Array) -> Array:
-        spectrum = np.empty((len(rotation), windowed.shape[1]), np.complex64)
+        spectrum: Array = np.empty((len(rotation), windowed.shape[1]), np.complex64)
         return _turned(np.fft.rfft(windowed, self.size, 0, "ortho", spectrum), rotation.conj())
 
     def synthesise(self, spectrum: Array, rotation: Array) -> Array:
-        samples = np.empty((self.size, spectrum.shape[1]), np.float32)
+        samples: Array = np.empty((self.size, spectrum.shape[1]), np.float32)
         return np.fft.irfft(_turned(spectrum, rotation), self.size, 0, "ortho", samples)
 
     def noise_through(self, noise: Array, slice_frame: Frame, frame: Frame) -> Array:

@@ -151,4 +151,5 @@ class WeightedSlices:
 
 
 def method(name: str, rate_hz: float) -> Method:
-    return Fourier(rate_hz) if name == "fourier" else {"bins": Bins, "wls": WeightedSlices}[name]()
+    methods: dict[str, Method] = {"bins": Bins(), "fourier": Fourier(rate_hz), "wls": WeightedSlices()}
+    return methods[name]

@@ -156,4 +156,4 @@ def _attempt(
         lock = lock or resume(latest, candidate, began)
     if lock is None and whole and not distrust:
         lock = acquire(whole, EVEN_FOR_S)
-    return lock and Found(lock, quiet_power(lock.template.framer, quiet, lock.cycle.slice_length))
+    return Found(lock, quiet_power(lock.template.framer, quiet, lock.cycle.slice_length)) if lock else None
