@@ -18,6 +18,8 @@ MAX_UNSAVED_BYTES = 256 << 20
 """What waits in memory while the disk takes nothing: over 3 minutes of 64 channels at 5 kHz."""
 RETRY_S = 0.5
 PREVIEW_CHUNKS = 256
+GATHER_S = 0.016
+"""A step of the cleaning costs about the same for 10 ms of signal as for 20, so it waits this long for this much."""
 
 
 class Track:
@@ -98,6 +100,8 @@ class Track:
         """Wait for samples from `start` on, and read them from the file with their markers. None at the end."""
         with self._changed:
             self._changed.wait_for(lambda: self.saved > start or self.closed)
+            enough = start + self.layout.samples(GATHER_S)
+            self._changed.wait_for(lambda: self.saved >= enough or self.closed, GATHER_S)
             stop = min(self.saved, start + limit)
             last = self.closed and stop == self.saved
             due = tuple(marker for marker in self._markers if marker.sample < stop or last)
