@@ -58,15 +58,17 @@ def residue(data, rate_hz, run):
     return np.median(np.sqrt(power(start_s + 10, stop_s - 1) / power(max(start_s - 21, 0), start_s - 1)))
 
 
+def scores(data, simulation):
+    return f"{scoring.error(data, simulation, 25, 195):.2f} ({scoring.spike_amplitude_kept(data, simulation, 25):.0%})"
+
+
 def main(path=None):
     columns = {}
     for name, scenario in SCENARIOS.items():
         simulation = simulate(scenario)
         results = (clean(simulation.layout, simulation.data, *method)[0] for method in METHODS)
-        columns[name] = [
-            f"{scoring.error(data, simulation, 25, 195):.2f} ({scoring.spike_amplitude_kept(data, simulation, 25):.0%})"
-            for data in results
-        ]
+        # The swing that a movement induces is no gradient artifact, so it is not these methods' to remove.
+        columns[name] = [scores(data - simulation.truth.movement, simulation) for data in results]
     if path:
         recording = open_recording(Path(path))
         results = [clean(recording.layout, recording.read(0, recording.samples), *method) for method in METHODS]
