@@ -42,6 +42,8 @@ def timed(command, repeats, before=lambda: None):
     times = []
     for _ in range(repeats):
         before()
+        if hasattr(os, "sync"):
+            os.sync()  # or the system writes out earlier files on the second core meanwhile
         start = time.perf_counter()
         subprocess.run(list(map(str, command)), check=True, capture_output=True, env=ENVIRONMENT)
         times.append(time.perf_counter() - start)

@@ -93,7 +93,19 @@ def _inspect(
     for c in range(channels):
         total += watched[c]
     for i in range(len(raw)):
-        sample, missing, faults = start + i, 0, 0
+        sample, missing, faults, unusual = start + i, 0, 0, 0
+        for c in range(channels):
+            x = raw[i, c]
+            inside = (x >= lowest[c]) & (x <= highest[c]) & (x > low_rail[c]) & (x < high_rail[c])
+            plateau = (x == last[c]) & ((repeats[c] >= flat - 1) | (abs(x) > RAIL_FROM_UV))
+            unusual += (not inside) | (watched[c] & (plateau | (alive_from[c] > sample)))
+        if not unusual:  # the same as below, without branches, so that it vectorises
+            for c in range(channels):
+                x, same = raw[i, c], raw[i, c] == last[c]
+                step[c] = step[c] if same else abs(x - last[c])
+                repeats[c] = min(repeats[c] + 1, flat) if same else 1
+                data[i, c] = last[c] = x
+            continue
         for c in range(channels):
             x = raw[i, c]
             if not abs(x) < LARGEST_UV:
