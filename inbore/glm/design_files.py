@@ -14,8 +14,8 @@ from inbore.glm.inputs import Model
 from inbore.glm.model import Design
 from inbore.glm.paradigms import BAD_PREFIX, Paradigm
 from inbore.glm.responses import GLOVER, Stimulus
-from inbore.glm.results import write_table
 from inbore.glm.study import DROPPED_FRAMES, Study
+from inbore.replay.events import write_table
 from inbore.stream.types import Array
 
 

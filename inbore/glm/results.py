@@ -14,7 +14,7 @@ from inbore.glm.maps import ConditionMap
 from inbore.glm.options import Options
 from inbore.glm.realign import framewise_displacement_mm
 from inbore.glm.study import DROPPED_FRAMES, Study
-from inbore.replay.events import cell, table_text
+from inbore.replay.events import write_table
 from inbore.stream.types import Array
 from inbore.version import __version__
 
@@ -72,10 +72,6 @@ class Results:
                 }
             )
         return rows
-
-
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    path.write_text(table_text([header, *([cell(value) for value in row] for row in rows)]), "utf-8", newline="")
 
 
 def write_results(folder: Path, results: Results) -> None:

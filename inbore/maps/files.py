@@ -1,7 +1,6 @@
 """The results of `inbore maps` as JSON, tables and NIfTI."""
 
 import json
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from scipy.spatial import KDTree
 from inbore.head import Head
 from inbore.maps.analysis import Result, TaskMaps
 from inbore.maps.spikes import Mapper, SpikeMaps
-from inbore.replay.events import cell, table_text
+from inbore.replay.events import write_table
 from inbore.stream.types import Array
 from inbore.version import __version__
 
@@ -46,7 +45,7 @@ def write_files(result: Result, folder: Path) -> None:
             )
         ]
         header = ("band", "channel", "rest_power", "task_power", "erd_percent", "t", "p", "p_corrected")
-        _write_table(folder / "erd.tsv", header, rows)
+        write_table(folder / "erd.tsv", header, rows)
     (folder / "maps.json").write_text(json.dumps(summarise(result), indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
@@ -97,7 +96,7 @@ def _write_spike_maps(mapper: Mapper, types: list[SpikeMaps], folder: Path) -> N
         for maps in types
         for row in zip(labels, maps.potential_uv, maps.spherical_laplacian, maps.realistic_laplacian, strict=True)
     ]
-    _write_table(folder / "scalp.tsv", ("cluster", "channel", "potential", "laplacian", "realistic_laplacian"), rows)
+    write_table(folder / "scalp.tsv", ("cluster", "channel", "potential", "laplacian", "realistic_laplacian"), rows)
     affine, nearest = _voxels(mapper.head.to_anatomy(mapper.cortex.sources_mm))
     for maps in types:
         image = nibabel.Nifti1Image(np.append(maps.density, 0)[nearest].astype(np.float32), affine)
@@ -115,7 +114,3 @@ def _voxels(sources_mm: Array) -> tuple[Array, Array]:
     shape = np.ceil((tree.maxes + reach_mm - affine[:3, 3]) / _VOXEL_MM).astype(int) + 1
     centres_mm = np.moveaxis(np.indices(shape), 0, -1) * _VOXEL_MM + affine[:3, 3]
     return affine, tree.query(centres_mm, distance_upper_bound=reach_mm)[1]
-
-
-def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    path.write_text(table_text([header, *([cell(value) for value in row] for row in rows)]), "utf-8", newline="\n")

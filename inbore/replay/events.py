@@ -34,6 +34,10 @@ def table_text(rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue()
 
 
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    path.write_text(table_text([header, *([cell(value) for value in row] for row in rows)]), "utf-8", newline="")
+
+
 def event_columns(events: Iterable[Event], known: Sequence[str] = COLUMNS) -> list[str]:
     return list(dict.fromkeys([*known, *(name for event in events for name in event.extra)]))
 
