@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from inbore.filters.gradient.bridge import Bridge
-from inbore.filters.gradient.frames import Frame
+from inbore.filters.gradient.frames import Frame, lead_samples
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.learner import Learner
 from inbore.filters.gradient.lock import UNEXPLAINED, Lock
@@ -43,7 +43,7 @@ class Follower:
         self._learner = Learner(lock.template, rate_hz, self.bridge)
         self._number = lock.cycle.first_after(start + framer.fade + 1) - 1
         self._switch = framer.origin(lock.cycle.frame(self._number + 1))
-        self.start = self._switch if from_silence else self._switch + math.ceil(framer.fade) + 2
+        self.start = self._switch if from_silence else self._switch + lead_samples(rate_hz)
         """The first sample that it cleans, once the first frame has faded in."""
         self._origin, self._artifact = start, np.zeros((0, lock.template.channels), np.float32)
         self._slice_onsets = (math.nan, math.nan)
@@ -80,7 +80,7 @@ class Follower:
     def _conclude(self, raw: History, bad: History) -> bool:
         if (frame := self._learner.frame) is None:
             return True
-        known = self._switch + math.ceil(self._framer.fade) + 2
+        known = self._switch + lead_samples(self._rate_hz)
         lesson = self._learner.learn(raw, bad, known) if known <= raw.stop else None
         self._unconfirmed.append(frame)
         self._blind |= lesson is None

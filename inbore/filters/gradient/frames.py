@@ -28,6 +28,11 @@ class Frame(NamedTuple):
     is_slice: bool
 
 
+def lead_samples(rate_hz: float) -> int:
+    """From a frame's origin until the frame before it has faded out."""
+    return math.ceil(FADE_S * rate_hz) + 2
+
+
 class Framer:
     """Takes frames to spectra and back. In a spectrum, time zero is the frame's exact onset."""
 

@@ -1,6 +1,5 @@
 """The gradient stage: seek a sequence, follow it while it lasts, and keep the record of runs."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,13 +8,13 @@ import numpy as np
 
 from inbore.filters.gradient.bridge import Bridge
 from inbore.filters.gradient.follower import Follower
-from inbore.filters.gradient.frames import FADE_S, Frame
+from inbore.filters.gradient.frames import Frame, lead_samples
 from inbore.filters.gradient.history import History
 from inbore.filters.gradient.lock import Lock
 from inbore.filters.gradient.ringing import Ringing
 from inbore.filters.gradient.runs import RunLog
 from inbore.filters.gradient.seeker import SILENCE_S, Found, Seeker
-from inbore.filters.gradient.subtraction import CHECK_S
+from inbore.filters.gradient.subtraction import check_samples
 from inbore.settings import Settings
 from inbore.stream.block import WARMUP, Block
 from inbore.stream.types import Event, Layout, Marker
@@ -44,8 +43,8 @@ class GradientStage:
 
     def __init__(self, layout: Layout, settings: Settings, keep_segments: bool = False) -> None:
         self._rate_hz, channels = layout.rate_hz, len(layout.channels)
-        self._lead = math.ceil(FADE_S * self._rate_hz) + 2
-        self._check = max(round(CHECK_S * self._rate_hz), 1)
+        self._lead = lead_samples(self._rate_hz)
+        self._check = check_samples(self._rate_hz)
         self._piece = layout.samples(PIECE_S)
         reach = max(min(layout.samples(REACH_S), REACH_VALUES // channels), layout.samples(LEAST_REACH_S))
         capacity = reach + 2 * self._piece
@@ -136,7 +135,7 @@ class GradientStage:
             (first, min(last, onset)) for first, last in episode.bursts if first < onset - lock.cycle.slice_length
         ]
         run = self.log.current
-        continues = run is not None and run.slice_length is not None
+        continues = False
         if run and run.slice_length:
             alike = abs(run.slice_length / lock.cycle.slice_length - 1) < 0.002
             continues = alike and (onset < run.stop + silence or episode.unbroken)

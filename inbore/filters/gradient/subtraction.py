@@ -15,6 +15,10 @@ DOUBT_S = 0.1
 ABSENT = 0.002  # of a slice's energy: by this much subtraction must have made things worse
 
 
+def check_samples(rate_hz: float) -> int:
+    return max(round(CHECK_S * rate_hz), 1)
+
+
 class Subtraction:
     """Powers are those of first differences, in which the EEG hardly shows."""
 
@@ -25,7 +29,7 @@ class Subtraction:
         self._threshold = ABSENT * max(slice_length, 0.06 * rate_hz) * float(power @ self._weights)
         self._channels = np.zeros((3, len(power)), np.float32)  # last artifact, last output, residual power
         self._state = np.array([0.0, 0.0, -1.0, 0.0])  # harm done, since when, doubtful until, started
-        self.check = max(round(CHECK_S * rate_hz), 1)
+        self._check = check_samples(rate_hz)
 
     def apply(self, raw: History, artifact: Array, out: Block, start: int, onsets: tuple[float, float]) -> range | None:
         """Subtract from `out` in place, from `start` on. `onsets` are those of the last two slices.
@@ -36,11 +40,11 @@ class Subtraction:
         absent = _subtract(
             raw.read(start - 1, start + len(artifact)), artifact, out.data, out.bad, out.flags, out.slice_age_s, first,
             start, onsets[0], onsets[1], self._rate_hz, self._weights, self._channels, self._state, self._threshold,
-            self.check,
+            self._check,
         )  # fmt: skip
         if absent < 0:
             return None
-        since = max(int(self._state[1]), absent - self.check, 0)
+        since = max(int(self._state[1]), absent - self._check, 0)
         rows = slice(since - out.start, absent + 1 - out.start)
         out.data[rows] = raw.read(since, absent + 1)
         out.flags[rows] |= WARMUP

@@ -108,12 +108,10 @@ class Template:
 
     def typical_slice(self) -> tuple[Array, float]:
         """The samples of a windowed slice, and how many of them come before its onset."""
-        frame, origin = self._slice_frame, self.framer.origin(self._slice_frame)
-        spectrum = evaluate(self._shared, self.framer, self.framer.phases(frame, origin), self._noise.shape)[0]
-        return self.framer.synthesise(spectrum, self.framer.rotation(frame, origin)), frame.onset - origin
+        return self.fine_slice(1), self._slice_frame.onset - self.framer.origin(self._slice_frame)
 
     def fine_slice(self, steps: int) -> Array:
-        """The same with `steps` rows to each sample."""
+        """A windowed slice with `steps` rows to each sample."""
         origin, rows = self.framer.origin(self._slice_frame), []
         for step in range(steps):
             frame = self._slice_frame._replace(onset=self._slice_frame.onset - step / steps)
