@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from inbore.analysis.growing.summary import FOLDER_NAME, MOVEMENT_ALARM_MM, PICTURE_NAME, Summary, read_summary
 from inbore.core.clock import clock
+from inbore.monitor.panel import WIDTH_PX
 from inbore.monitor.theme import ALARM, DARK, GOOD, LIGHT, Theme
 from inbore.monitor.widgets import font, label
 
-WIDTH_PX = 330
 PICTURE_PX = 280
 CHART_PX = (56, 220)  # the least height that can be read, and the most that is of use
 TITLE_PX = 18

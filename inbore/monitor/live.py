@@ -4,22 +4,24 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QBoxLayout, QGridLayout
+from PySide6.QtGui import QCloseEvent, QResizeEvent
+from PySide6.QtWidgets import QBoxLayout
 
 from inbore.core.clock import clock
 from inbore.core.types import Event
 from inbore.monitor.bold_panel import BoldPanel
+from inbore.monitor.end_question import EndQuestion
 from inbore.monitor.history import History
 from inbore.monitor.keys import Shortcut
 from inbore.monitor.link import Setup
 from inbore.monitor.live_events import LiveEvents, stored_key
-from inbore.monitor.packets import SIGNALS, Acknowledgement, Decision, Packet, PatientCode, Request
+from inbore.monitor.packets import SIGNALS, Acknowledgement, Decision, Packet, PatientCode, Request, SilenceFaults
 from inbore.monitor.patient_field import PatientField
 from inbore.monitor.pointing import AIM_S
 from inbore.monitor.reader import Reader
 from inbore.monitor.run_table import RunTable
 from inbore.monitor.seizure_banner import SeizureBanner
+from inbore.monitor.side_panels import SidePanels
 from inbore.monitor.status import PATIENT, live_tiles
 from inbore.monitor.widgets import button
 from inbore.session.events import correction
@@ -35,6 +37,7 @@ STATUS_PX = 62
 PAUSE_BUTTON_PX = 64  # fits both its words, so that the other buttons stay in place
 LOADING = "Recording. Preparing the filters, {:.0%}; the very first start takes longer. The cleaning will catch up."
 NOT_LIVE = "The recorder does not answer: this display is not live."
+SILENCE = "Enter silences the sound."
 BUTTON_KEYS = {"Spike": "S", "Seizure": "Z", "Note": "N"}
 
 
@@ -51,7 +54,9 @@ class LiveWindow(Reader):
         self._events = LiveEvents()
         self._heard_at = self._frame_at = time.monotonic()
         self._panel_at = 0.0
-        self._fresh = False
+        self._fresh = self._held_by_operator = False
+        self.ending = EndQuestion()
+        self.ending.confirmed.connect(self.close)
         self.seizure, self.runs, self.patient = SeizureBanner(), RunTable(), PatientField(self.status)
         self.seizure.acknowledged.connect(lambda number: send(Acknowledgement(number)))
         self.patient.entered.connect(lambda code: send(PatientCode(code or None)))
@@ -59,8 +64,8 @@ class LiveWindow(Reader):
         self.remarks += self.montages.add(setup.montages or {})
         self.controls.montage.offer(self.montages.names)
         self._add_buttons()
-        self.finish(self._live_keys(), self.seizure)
         self._add_panels(setup)
+        self.finish(self._live_keys(), self.seizure, self.ending)
         self._show_status()
 
     def take(self, packet: Packet) -> None:
@@ -106,9 +111,21 @@ class LiveWindow(Reader):
             if mark.event.onset_s < self.history.extent_s[0]:
                 self.footer.say("That is further back than the monitor keeps. It is in the session: see inbore review.")
             self._follow(False)
+            if isinstance(self.side, SidePanels):
+                self.side.show_spikes()
             self.redraw()
 
+    def escape(self) -> None:
+        self.ending.hide()
+        super().escape()
+
+    def silence(self) -> None:
+        """The seizure's alarm if it sounds, else the faults'."""
+        if not self.seizure.acknowledge() and self._status.get("sounding_fault"):
+            self._send(SilenceFaults())
+
     def toggle_pause(self) -> None:
+        self._held_by_operator = self.following
         self._follow(not self.following)
         self.redraw()
 
@@ -134,6 +151,8 @@ class LiveWindow(Reader):
         self._keep(Event("marker", time_s, value=value), "Note made" if value.startswith(NOTE) else "Seizure marked")
 
     def change_remark(self, mark: Mark, value: str | None) -> None:
+        """The page then returns to the present, unless the operator had pressed Pause."""
+        self._follow(not self._held_by_operator)
         self._keep(correction(mark.event, value), "Note corrected" if value else "Mark deleted")
 
     def reject(self, mark: Mark) -> None:
@@ -148,7 +167,15 @@ class LiveWindow(Reader):
     def edit_patient(self) -> None:
         self.patient.begin(self._status.get("patient"))
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if isinstance(self.side, SidePanels):
+            self.side.fit(self.width())
+
     def closeEvent(self, event: QCloseEvent) -> None:
+        if event.spontaneous():  # from the window's frame, not from this program
+            self.ending.show()
+            event.ignore()
+            return
         self.patient.finish()
         super().closeEvent(event)
 
@@ -174,6 +201,7 @@ class LiveWindow(Reader):
 
     def _follow(self, following: bool) -> None:
         self.following = following
+        self._held_by_operator &= not following
         self.pause_button.setText("Pause" if following else "Resume")
 
     def _add_buttons(self) -> None:
@@ -185,23 +213,24 @@ class LiveWindow(Reader):
             self.controls.append(button(text, action, f"Mark in the session ({key})"))
 
     def _live_keys(self) -> list[Shortcut]:
-        silence = dict.fromkeys(("Return", "Enter"), self.seizure.acknowledge)
-        return [
+        silence = dict.fromkeys(("Return", "Enter"), self.silence)
+        keys = [
             Shortcut("Pause, or back to the present", {"Space": self.toggle_pause}, "pause", repeats=False),
             Shortcut("Patient code", {"Ctrl+P": self.edit_patient}, repeats=False),  # out of stray typing's reach
-            Shortcut("Silence the seizure alarm", silence, repeats=False, shown="Enter"),
+            Shortcut("Silence the alarm", silence, repeats=False, shown="Enter"),
+            Shortcut("End the recording", {"Ctrl+Q": self.ending.show, "Y": self.ending.confirm}, shown="Ctrl+Q, Y"),
         ]
+        if isinstance(self.side, SidePanels):
+            keys.append(Shortcut("Spikes or BOLD map", {"V": self.side.switch}, repeats=False))
+        return keys
 
     def _add_panels(self, setup: Setup) -> None:
-        side, grid = self.panel.layout(), self.layout()
-        assert isinstance(side, QBoxLayout) and isinstance(grid, QGridLayout)
-        side.insertWidget(0, self.runs)
+        layout = self.panel.layout()
+        assert isinstance(layout, QBoxLayout)
+        layout.insertWidget(0, self.runs)
         self.bold = BoldPanel(setup.bold_session) if setup.bold_session else None
         if self.bold:
-            top, columns = self.status.parentWidget(), grid.columnCount() + 1
-            assert top is not None
-            grid.addWidget(top, 0, 0, 1, columns)
-            grid.addWidget(self.bold, 1, columns - 1, grid.rowCount() - 1, 1)
+            self.side = SidePanels(self.panel, self.bold)
 
     def _collect_marks(self) -> None:
         self.show_marks(self._events.marks(self.history.extent_s[0], self._status), self.following)
@@ -219,7 +248,10 @@ class LiveWindow(Reader):
         bad, loading = list(self._status.get("bad_channels") or []), status.get("loading")
         self.status.show_tiles(live_tiles(status, self._status.get("patient")))
         self.seizure.show_seizures(status.get("seizures", ()))
-        self.alarms.show_lines([*status.get("alarms", ()), *self.faults])
+        alarms = [*status.get("alarms", ()), *self.faults]
+        if alarms and status.get("sounding_fault"):
+            alarms[0] += f" {SILENCE}"
+        self.alarms.show_lines(alarms)
         preparing = [] if loading is None else [LOADING.format(loading)]
         self.notices.show_lines([*preparing, *status.get("notices", ()), *self.remarks])
         if bad != self.bad_labels:

@@ -91,7 +91,11 @@ class Acknowledgement(NamedTuple):
     number: int
 
 
-Request = Event | Decision | PatientCode | Acknowledgement
+class SilenceFaults(NamedTuple):
+    """The operator has heard the faults that are sounding."""
+
+
+Request = Event | Decision | PatientCode | Acknowledgement | SilenceFaults
 """From the window. An event is a mark to be stored."""
 
 

@@ -24,6 +24,7 @@ from inbore.monitor.widgets import button, column
 from inbore.session.marks import SEIZURE, Mark
 
 FIRST_SIZE_PX = (1366, 730)  # the smallest usual screen, less its task bar
+STORED_S = 1e-6  # a mark's time is rounded to this
 
 
 class Reader(Browser):
@@ -40,6 +41,9 @@ class Reader(Browser):
         super().__init__(recording, settings, signals)
         self.setWindowTitle(one_line(title))
         self.faults: list[str] = []
+        self.side: QWidget = self.panel
+        """What stands beside the traces."""
+        self._just_noted_s: float | None = None
         self.status, self.alarms, self.notices = StatusLine(status_px), Banner(alarm=True), Banner(alarm=False)
 
     def finish(self, shortcuts: list[Shortcut], *bars: QWidget) -> None:
@@ -52,7 +56,7 @@ class Reader(Browser):
         self.controls.append(button("Keys", self.key_list.toggle, "List the keys (F1)"))
         self._arrange(bars)
         self._connect()
-        self.footer.noted.connect(self.add_remark)
+        self.footer.noted.connect(self._add_note)
         self.footer.corrected.connect(self.change_remark)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setFocus()
@@ -133,8 +137,16 @@ class Reader(Browser):
         self.footer.say("Select a mark on the page first: press K, or click on it.")
         return None
 
+    def select(self, key: str | None) -> None:
+        self._just_noted_s = None
+        super().select(key)
+
     def correct_note(self) -> None:
-        if (mark := self.in_sight()) and mark.role == "note":
+        """The selected one; or the one just written, also once it has left the page."""
+        noted_s = self._just_noted_s
+        written = () if noted_s is None else self.marks.listed_between(noted_s - STORED_S, noted_s + STORED_S)
+        notes = [mark for mark in written if mark.role == "note"]
+        if (mark := notes[-1] if notes else self.in_sight()) and mark.role == "note":
             self.footer.start_note(mark.event.onset_s, mark)
         elif mark:
             self.footer.say("Only a note has a text to correct.")
@@ -145,20 +157,24 @@ class Reader(Browser):
         elif mark:
             self.reject(mark)
 
+    def _add_note(self, time_s: float, value: str) -> None:
+        self.add_remark(time_s, value)
+        self._just_noted_s = time_s
+
     def _marking_keys(self) -> list[Shortcut]:
         deleting = dict.fromkeys(("Del", "Backspace"), self.delete_mark)
         return [
             Shortcut("Mark a spike", {"S": self.add_spike}, "spike", repeats=False),
             Shortcut("Mark a seizure", {"Z": self.mark_seizure}, "seizure", repeats=False),
             Shortcut("Write a note", {"N": self.start_note}, "note", repeats=False),
-            Shortcut("Correct the selected note", {"E": self.correct_note}, repeats=False),
+            Shortcut("Correct the selected or last note", {"E": self.correct_note}, repeats=False),
             Shortcut("Delete the selected mark", deleting, repeats=False, shown="Del"),
         ]
 
     def _window_keys(self) -> list[Shortcut]:
         return [
             Shortcut("Light or dark", {"D": self.switch_theme}),
-            Shortcut("Side panel", {"B": lambda: self.panel.setVisible(self.panel.isHidden())}),
+            Shortcut("Side panel", {"B": lambda: self.side.setVisible(self.side.isHidden())}),
             Shortcut("Drop cursor and selection", {"Esc": self.escape}),
             Shortcut("This list", dict.fromkeys(("F1", "?"), lambda: self.key_list.toggle()), "all keys", shown="F1"),
         ]
@@ -173,7 +189,7 @@ class Reader(Browser):
         grid.addWidget(self.view, 1, 0)
         grid.addWidget(self.channel_bar, 1, 1)
         grid.addWidget(self.overview, 2, 0)
-        grid.addWidget(self.panel, 1, 2, 2, 1)
+        grid.addWidget(self.side, 1, 2, 2, 1)
         grid.addWidget(self.footer, 3, 0, 1, 3)
         grid.setRowStretch(1, 1)
         grid.setColumnStretch(0, 1)

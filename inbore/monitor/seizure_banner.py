@@ -48,9 +48,12 @@ class SeizureBanner(QWidget):
         self.setVisible(bool(lines))
         self.update()
 
-    def acknowledge(self) -> None:
-        if self._row and self._row.urgent:
-            self.acknowledged.emit(self._row.number)
+    def acknowledge(self) -> bool:
+        """Returns whether there was an alarm to answer."""
+        if not (self._row and self._row.urgent):
+            return False
+        self.acknowledged.emit(self._row.number)
+        return True
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.acknowledge()

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QTextDocument
+from PySide6.QtGui import QCloseEvent, QTextDocument
 from PySide6.QtWidgets import QLabel
 
 from inbore.core.block import MOVEMENT
@@ -12,7 +12,16 @@ from inbore.core.types import Channel, Event, Layout
 from inbore.monitor import history, live
 from inbore.monitor.link import Setup
 from inbore.monitor.live import LiveWindow
-from inbore.monitor.packets import Acknowledgement, Decision, Packet, PatientCode, Piece, RunRow, SeizureRow
+from inbore.monitor.packets import (
+    Acknowledgement,
+    Decision,
+    Packet,
+    PatientCode,
+    Piece,
+    RunRow,
+    SeizureRow,
+    SilenceFaults,
+)
 from inbore.monitor.page import LABELS_PX, PIXELS_PER_MM, baselines
 from inbore.session.events import fold_corrections
 from tests.monitor.scene import EVENTS, LABELS, LAYOUT, cells, click_row, click_time, packet, pixels
@@ -277,10 +286,66 @@ def test_escape_drops_a_note_and_closing_keeps_it(window, qtbot, stored):
     assert [event.value for event in stored] == ["note: yes"]
 
 
-def test_the_bold_map_stands_beside_the_traces_and_under_the_alarms(opened, tmp_path):
+def test_the_note_just_written_is_corrected_without_selecting_it(window, qtbot, data, stored):
+    click_row(qtbot, window.panel.marks, 0)
+    qtbot.keyClick(window, Key.Key_End)
+    for key, text in ((Key.Key_N, "cuogh"), (Key.Key_E, "coguh"), (Key.Key_E, "cough")):
+        qtbot.keyClick(window, key)
+        window.focusWidget().setText(text)
+        qtbot.keyClick(window.focusWidget(), Key.Key_Return)
+        feed(window, Packet([Piece("raw", 50_000, np.tile(data[:1000], (20, 1)))]))
+    assert fold_corrections(stored) == [Event("marker", 50.0, value="note: cough")]
+    assert window.following
+
+
+@pytest.mark.parametrize("paused", [False, True])
+def test_after_a_correction_the_page_goes_on_unless_it_was_paused_before(window, qtbot, paused):
+    window.add_remark(20.0, "note: cuogh")
+    if paused:
+        qtbot.keyClick(window, Key.Key_Space)
+    window.select(next(mark.key for mark in window.marks.listed if mark.role == "note"))
+    qtbot.keyClick(window, Key.Key_E)
+    window.focusWidget().setText("cough")
+    qtbot.keyClick(window.focusWidget(), Key.Key_Return)
+    assert window.following != paused
+
+
+def test_closing_from_the_frame_asks_first_and_the_traces_go_on(window, qtbot, data):
+    class FromTheFrame(QCloseEvent):
+        def spontaneous(self):
+            return True
+
+    qtbot.keyClick(window, Key.Key_Y)
+    for _ in range(2):
+        window.closeEvent(event := FromTheFrame())
+        assert window.ending.isVisible() and not event.isAccepted()
+    feed(window, packet(data, 50, 55))
+    qtbot.keyClick(window, Key.Key_Return)
+    assert window.start_s == 45 and window.isVisible()
+    qtbot.keyClick(window, Key.Key_Escape)
+    assert window.isVisible() and not window.ending.isVisible()
+    qtbot.keyClick(window, Key.Key_Q, Qt.KeyboardModifier.ControlModifier)
+    qtbot.mouseClick(window.ending.end, LEFT)
+    assert not window.isVisible()
+
+
+def test_enter_silences_a_fault(window, qtbot, stored):
+    feed(window, Packet(status=STATUS | {"alarms": ["NO SIGNAL."], "sounding_fault": True}))
+    assert "Enter" in window.alarms.lines[0]
+    qtbot.keyClick(window, Key.Key_Return)
+    assert [type(request) for request in stored] == [SilenceFaults]
+
+
+def test_the_bold_map_stands_beside_the_spikes_or_shares_their_place(opened, qtbot, tmp_path):
     window = opened(LiveWindow(Setup(LAYOUT, "test", Settings(), tmp_path), [].append))
-    assert window.bold.x() > window.panel.x() and window.bold.y() == window.view.y()
-    assert window.status.width() > window.bold.x()
+    window.resize(1920, 1080)
+    qtbot.waitUntil(lambda: window.panel.isVisible() and window.bold.x() > window.panel.x())
+    assert window.side.y() == window.view.y() and window.status.width() > window.side.x()
+    window.resize(1366, 730)
+    qtbot.waitUntil(lambda: window.bold.isVisible() and not window.panel.isVisible())
+    qtbot.waitUntil(lambda: 0.7 * 1366 < window.view.width() < 1366 - window.bold.width())
+    qtbot.keyClick(window, Key.Key_V)
+    assert window.panel.isVisible() and not window.bold.isVisible()
 
 
 def test_dark_look_and_list_of_keys(window, qtbot):
