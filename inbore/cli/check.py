@@ -34,12 +34,12 @@ def command(
     """Before a patient: try the stream, the filters, the disk, the display and the images folder.
 
     Start the amplifier first, and give the options that you will give to `inbore live`. It compiles the filters if
-    that is still to do, plays the alarm's sound, and records nothing. The exit status is 0 if all is ready.
+    that is still to do, plays the alarms, and records nothing. The exit status is 0 if all is ready.
     """
     from inbore.live.readiness import Readiness
 
     if not headless:
-        say("The alarm will sound once.")
+        say("Each of the two alarms will sound once.")
     trial = Readiness(settings)
     checks: dict[str, Callable[[], tuple[str, list[str]]]] = {
         "Stream": lambda: trial.stream(attend.open_source(stream, rda, network, settings)),

@@ -2,12 +2,13 @@
 
 import gc
 import importlib
-import io
 import os
 import sys
 
 import click
 
+from inbore.cli.terminal import prepare_streams
+from inbore.core.cache import direct_kernel_cache
 from inbore.core.errors import InputError
 from inbore.core.memory import tune_memory
 from inbore.version import __version__
@@ -90,9 +91,8 @@ def main() -> None:
     # The matrices here are small: a BLAS thread pool only spins, and takes the core that recording needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     tune_memory()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a redirected Windows console cannot encode every label
-            stream.reconfigure(errors="replace")
+    direct_kernel_cache()
+    prepare_streams()
     status = run(sys.argv[1:])
     gc.freeze()  # or the exit spends a fifth of a second walking those objects
     sys.exit(status)

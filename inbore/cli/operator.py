@@ -46,12 +46,12 @@ class TerminalOperator:
         self._ring_bell()
         self._printer.print(self._printer.err, click.style(f"ALARM: {printable(text)}", fg="red", bold=True) + "\n")
 
-    def sound(self) -> None:
+    def sound(self, tune: str) -> None:
         from inbore.live.sound import play_alarm
 
         self._ring_bell()
         if not (self._sounding and self._sounding.is_alive()):
-            self._sounding = threading.Thread(target=play_alarm, name="inbore-sound", daemon=True)
+            self._sounding = threading.Thread(target=play_alarm, args=(tune,), name="inbore-sound", daemon=True)
             self._sounding.start()
 
     def status(self, status: dict[str, Any]) -> None:

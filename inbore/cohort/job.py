@@ -11,8 +11,8 @@ from inbore.core.errors import InputError
 from inbore.core.progress import Progress, silent
 from inbore.core.settings import Settings
 from inbore.files import Recording, open_recording
+from inbore.files.durable import rename_patiently
 from inbore.files.formats import main_file
-from inbore.files.pieces import rename_patiently
 from inbore.pipeline.second_core import SecondCore
 from inbore.session.folder import check_unused
 from inbore.session.reader import Session, is_session, raw_path, read_session

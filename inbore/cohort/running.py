@@ -12,7 +12,7 @@ from inbore.cohort.job import UNFINISHED, Job, Outcome, run
 from inbore.core.errors import InputError
 from inbore.core.progress import Progress, silent
 from inbore.core.settings import Settings
-from inbore.files.pieces import replace_file
+from inbore.files.durable import replace_file
 from inbore.files.text import read_table
 from inbore.session.events import EMPTY, cell, table_text
 from inbore.session.folder import check_unused, create_folder

@@ -9,11 +9,16 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+from inbore.core.cache import direct_kernel_cache
+
 NEWEST_KNOWN_NUMBA = (0, 68)  # `_QuickCache` leans on numba's internals, so a later version keeps its own cache
 _ALWAYS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
 kernels: list[Any] = []
 """All that have been defined so far."""
+
+direct_kernel_cache()
+numba.core.config.reload_config()
 
 
 class _QuickCache(FunctionCache):
@@ -35,6 +40,13 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         compiled._cache = _QuickCache(function)
     kernels.append(compiled)
     return compiled
+
+
+def on_demand(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """For a hot loop outside the pipeline. It is cached too, but compiled when first called, not at a first start."""
+    if function is None:
+        return partial(on_demand, **options)
+    return numba.njit(function, cache=True, nogil=True, **options)
 
 
 in_place = partial(kernel, _nrt=False)

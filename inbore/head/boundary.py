@@ -7,10 +7,10 @@ from one closed form, the field of a uniformly charged triangle, which is exact 
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from inbore.core.types import Array
+from inbore.dsp.compiled import on_demand
 from inbore.head.scalp import spline_matrix
 from inbore.head.sphere import UV_PER_NAM
 from inbore.head.surfaces import unit
@@ -60,7 +60,7 @@ class BoundaryField:
         return leads.reshape(len(points), self._weights.shape[1] // 3, 3).transpose(1, 0, 2)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@on_demand(error_model="numpy")
 def _triangle_fields(points: Array, corners: Array, normals: Array, lengths: Array, outward: Array) -> Array:
     """(points, triangles × 3): the gradient, at each point, of the integral of 1 / distance over each triangle."""
     fields = np.zeros((len(points), 3 * len(corners)))
@@ -86,6 +86,6 @@ def _triangle_fields(points: Array, corners: Array, normals: Array, lengths: Arr
     return fields
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@on_demand(inline="always")
 def _dot(rows: Array, i: int, j: int) -> float:
     return rows[i, 0] * rows[j, 0] + rows[i, 1] * rows[j, 1] + rows[i, 2] * rows[j, 2]

@@ -1,8 +1,6 @@
 """Arrays that took long to compute, kept between runs. A cache that is damaged or cannot be written only costs time."""
 
 import hashlib
-import os
-import sys
 import uuid
 import zipfile
 from collections.abc import Callable, Sequence
@@ -12,18 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from inbore.core.cache import cache_folder
 from inbore.core.types import Array
 from inbore.version import __version__
 
 _MOST_BYTES = 2**30  # dozens of heads, and little of a console's disk
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("INBORE_CACHE"):
-        return Path(chosen)
-    usual = {"win32": "AppData/Local", "darwin": "Library/Caches"}.get(sys.platform, ".cache")
-    moved = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return Path(moved or Path.home() / usual) / "inbore"
 
 
 def fingerprint(*parts: Any) -> str:

@@ -1,6 +1,7 @@
 """DICOM files sorted into their series with pydicom, and converted to NIfTI by dcm2niix."""
 
-import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -79,13 +80,19 @@ def convert(series: DicomSeries, folder: Path) -> list[Series]:
     if "MOSAIC" in series.first.get("ImageType", []) and (header := _a_header(series)) and header.kind == "bold":
         read_dicom_volume([header])  # which refuses where dcm2niix would guess the order of the slices
     folder.mkdir(parents=True)
-    listing = folder / "files.txt"
-    listing.write_bytes(b"".join(os.fsencode(path.absolute()) + b"\n" for path in series.files.values()))
-    name = f"series-{series.number}"
-    dcm2niix.main([*_OPTIONS, "-f", name, "-o", str(folder), str(listing)], capture_output=True)
-    listing.unlink()
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        names = [_plain_name(path, Path(scratch) / f"{n}.dcm") for n, path in enumerate(series.files.values())]
+        (Path(scratch) / "files.txt").write_bytes("".join(f"{name}\n" for name in names).encode("ascii"))
+        arguments = [*_OPTIONS, "-f", f"series-{series.number}", "-o", "..", "files.txt"]
+        dcm2niix.main(arguments, capture_output=True, cwd=scratch)
     images = [open_series(path) for path in sorted(folder.glob("*.nii"))]
     return [replace(image, name=series.name, acquired_s=series.acquired_s) for image in images]
+
+
+def _plain_name(path: Path, copy: Path) -> str:
+    """One in ASCII, if need be that of a copy: on Windows, dcm2niix reads names in the system's code page."""
+    name = str(path.absolute())
+    return name if name.isascii() else shutil.copyfile(path, copy).name
 
 
 def lacks_files(series: DicomSeries, images: list[Series]) -> bool:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from nibabel.affines import apply_affine, from_matvec
 from scipy import optimize
 from scipy.spatial.transform import Rotation
 
 from inbore.core.types import Array
+from inbore.dsp.compiled import on_demand
 from inbore.images.volume import Volume
 
 _MOST_STEPS = 40  # a descent that has a true fit before it settles in 10 to 25
@@ -58,7 +58,7 @@ def descend(likenesses: Sequence[Likeness], start: Array, affine: bool) -> tuple
     return -float(found.fun), matrix(found.x)
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def _interpolate(images: Array, voxels: Array) -> Array:
     """(images, points), linearly, from (x, y, z, images); zero outside. SciPy would find the weights once for each."""
     values = np.zeros((images.shape[3], len(voxels)))

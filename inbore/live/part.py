@@ -15,10 +15,11 @@ from inbore.live.results import Results
 from inbore.live.resumption import Resumption
 from inbore.live.runs import RunList
 from inbore.live.seizures import SeizureWatch
+from inbore.live.siren import Siren
 from inbore.live.track import Track
 from inbore.live.watcher import Watcher
 from inbore.monitor.link import MonitorLink
-from inbore.monitor.packets import Acknowledgement, Decision, PatientCode
+from inbore.monitor.packets import Acknowledgement, Decision, PatientCode, SilenceFaults
 
 if TYPE_CHECKING:
     from inbore.pipeline.processor import Processor
@@ -48,7 +49,7 @@ class Part:
     def __init__(self, track: Track, plan: Plan, origin: str) -> None:
         self.track = track
         self.results = Results(track, plan.settings, origin, plan.patient)
-        self.runs, self.seizures = RunList(track.layout.rate_hz), SeizureWatch()
+        self.runs, self.seizures, self.siren = RunList(track.layout.rate_hz), SeizureWatch(), Siren()
         self._publishing = Publishing(track, plan.open_publisher)
         self._monitor_failed = False
         try:
@@ -70,6 +71,11 @@ class Part:
     @property
     def monitor_lost(self) -> bool:
         return self._monitor_failed or (self.monitor is not None and self.monitor.died)
+
+    @property
+    def attended(self) -> bool:
+        """Whether there is a window in which to silence an alarm."""
+        return self.monitor is not None and not self.monitor_lost
 
     def falling_behind(self, limit_s: float) -> bool:
         if self.cleaning.position is None:
@@ -93,6 +99,8 @@ class Part:
                     self.results.set_patient(code)
                 case Acknowledgement(number):
                     self.seizures.acknowledge(number)
+                case SilenceFaults():
+                    self.siren.silence_faults()
 
     def close_monitor(self) -> None:
         if self.monitor:

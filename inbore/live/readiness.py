@@ -12,10 +12,11 @@ import numpy as np
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
 from inbore.core.types import Array, Channel, Chunk, Layout
+from inbore.files.durable import sync_file
 from inbore.live import disk
 from inbore.live.alarms import cautions
 from inbore.live.intake import READ_TIMEOUT_S
-from inbore.live.sound import play_alarm
+from inbore.live.sound import TUNES, play_alarm
 from inbore.live.watcher import check_images_ready
 from inbore.monitor import link
 from inbore.session.folder import nearest_existing
@@ -101,9 +102,9 @@ class Readiness:
         return Finding(f"{size[0]} × {size[1]} pixels.", ["The monitor needs a larger screen."] if small else [])
 
     def sound(self) -> Finding:
-        if play_alarm():
-            return Finding("The alarm was played. If you did not hear it, turn up the loudspeaker.", [])
-        return Finding("", ["The alarm cannot be played, so a possible seizure may be silent. Connect a loudspeaker."])
+        if all(map(play_alarm, TUNES)):
+            return Finding("A seizure's alarm, then a fault's. If you heard neither, turn up the loudspeaker.", [])
+        return Finding("", ["The alarms cannot be played, so a seizure may be silent. Connect a loudspeaker."])
 
     def images(self, folder: Path) -> Finding:
         check_images_ready(folder)
@@ -130,7 +131,7 @@ def _writing_speed(folder: Path, layout: Layout) -> float:
         with tempfile.TemporaryFile(dir=place, buffering=0) as file:
             start_s = time.perf_counter()
             file.write(content)
-            os.fsync(file.fileno())
+            sync_file(file)
             return WRITTEN_S / (time.perf_counter() - start_s)
     except OSError as error:
         raise InputError(

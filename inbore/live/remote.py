@@ -15,6 +15,8 @@ LOADING_S = 600.0
 """The same while all kernels are compiled, on a first start on a slow computer."""
 EXIT_S = 2.0
 """From a broken pipe to the process's exit status."""
+WINDOWS_FAULTS = 0x80000000
+"""On Windows a crash has an exit status from here on. A lower one is chosen by whoever ends the process."""
 
 
 class CleanerDied(Exception):
@@ -72,6 +74,6 @@ class RemoteCleaner:
 
 def _cause(exit_status: int) -> str:
     name = next((each.name for each in signal.Signals if each == -exit_status), None)
-    if name in ("SIGKILL", "SIGTERM"):
+    if name in ("SIGKILL", "SIGTERM") or 0 < exit_status < WINDOWS_FAULTS:
         return "it was killed, perhaps for want of memory"
-    return f"it crashed with {name or f'exit status {exit_status}'}"
+    return f"it crashed with {name or f'exit status {exit_status:#x}'}"

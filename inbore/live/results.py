@@ -1,14 +1,19 @@
-"""The files of a live session other than the raw ones. A thread writes them, so a slow disk delays nothing else."""
+"""The files of a live session other than the raw ones. Threads write them, so a slow disk delays nothing else.
+
+One adds signal and events. The other does all that can wait for seconds: replacing `session.json`, and flushing.
+"""
 
 import contextlib
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
 from inbore.core.settings import Settings
 from inbore.core.types import Event
 from inbore.live.cleaner import Cleaned
+from inbore.live.disk import WATCH_INTERVAL_S
 from inbore.live.track import Track
 from inbore.monitor.packets import Decision
 from inbore.session.review import Review
@@ -28,17 +33,19 @@ class Results:
         """Set while the last free space is kept for the raw file. What is skipped becomes NaN if writing resumes."""
         self.patient = patient
         self._track = track
-        self._writer = SessionWriter(track.folder, track.layout, settings, origin)
         self._summary: dict[str, Any] = {}
         self._seizure_since_s: float | None = None
         self._alarms: list[dict[str, Any]] = []
         self._notices: list[str] = []
-        self._info_is_stale = False
+        self._info = self._full_summary()
+        self._writer = SessionWriter(track.folder, track.layout, settings, origin, summary=self._info)
+        self._info_changed, self._closing = threading.Event(), False
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._room = threading.Semaphore(MOST_WAITING_STEPS)
         self._thread = threading.Thread(target=self._work, name="inbore-results", daemon=True)
+        self._flusher = threading.Thread(target=self._flush, name="inbore-flushing", daemon=True)
         self._thread.start()
-        self._refresh_info()
+        self._flusher.start()
 
     def write(self, cleaned: Cleaned) -> None:
         self._room.acquire()
@@ -69,16 +76,18 @@ class Results:
 
     def note_seizure(self, onset_s: float | None) -> None:
         """Of one that is under way. Its event comes only at its end, and the growing map must know before."""
-        if onset_s != self._seizure_since_s:
-            self._seizure_since_s = onset_s
-            self._refresh_info()
+        self._jobs.put(lambda: self._store_seizure(onset_s))
 
     def close(self) -> None:
-        self._seizure_since_s = None
+        self.note_seizure(None)
         self._jobs.put(None)
         self._thread.join()
+        self._closing = True
+        self._info_changed.set()
+        self._flusher.join()
         with self._writer:
             try:  # only `close` marks the session as complete
+                self._writer.sync()
                 (self._writer.update if self.cut_short else self._writer.close)(self._full_summary())
             except OSError as error:
                 self._note_failure(error)
@@ -89,7 +98,7 @@ class Results:
     def _work(self) -> None:
         while job := self._jobs.get():
             try:
-                with contextlib.suppress(OSError):  # events and `session.json` are written again later
+                with contextlib.suppress(OSError):  # events are written again later
                     job()
             except Exception as error:
                 self._note_failure(error)
@@ -110,15 +119,32 @@ class Results:
         review = Review(self._track.folder, ())
         (review.reject if decision.rejected else review.accept)([decision.key])
 
-    def _refresh_info(self) -> None:
-        """However many changes wait, the file is written once."""
-        self._info_is_stale = True
-        self._jobs.put(self._write_info)
+    def _store_seizure(self, onset_s: float | None) -> None:
+        if onset_s != self._seizure_since_s:
+            self._seizure_since_s = onset_s
+            self._offer_info()
 
-    def _write_info(self) -> None:
-        if self._info_is_stale:
-            self._info_is_stale = False
-            self._writer.update(self._full_summary())
+    def _refresh_info(self) -> None:
+        """It passes through the queue, so that `session.json` is never ahead of the events."""
+        self._jobs.put(self._offer_info)
+
+    def _offer_info(self) -> None:
+        self._info = self._full_summary()
+        self._info_changed.set()
+
+    def _flush(self) -> None:
+        """However many changes wait, `session.json` is written once. If that fails, it is tried again."""
+        written, sync_at_s = self._info, 0.0
+        while not self._closing:
+            self._info_changed.clear()
+            with contextlib.suppress(OSError):
+                if time.monotonic() >= sync_at_s:
+                    sync_at_s = time.monotonic() + WATCH_INTERVAL_S
+                    self._writer.sync()
+                if (info := self._info) is not written:
+                    self._writer.update(info)
+                    written = info
+            self._info_changed.wait(max(sync_at_s - time.monotonic(), 0))
 
     def _note_failure(self, error: Exception) -> None:
         self.cut_short = self.cut_short or f"it could not be written ({getattr(error, 'strerror', None) or error})"

@@ -7,7 +7,7 @@ from typing import Any
 
 from inbore.core.types import Event
 
-_SUMMED = ("count", "focal_count", "burst_count", "searched_s")
+_SUMMED = ("count", "focal_count", "burst_count", "seizure_count", "searched_s")
 
 
 @dataclass(frozen=True)

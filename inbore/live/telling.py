@@ -12,8 +12,6 @@ from inbore.live.part import Part
 from inbore.live.watcher import WatcherState
 from inbore.monitor.packets import SeizureRow
 
-SOUND_EVERY_S = 3.0
-"""Often enough not to be missed, with room to speak in between."""
 CAUTION_AGAIN_S = 60.0
 """A caution whose words change, as a list of channels does, is printed no more often than this."""
 NOTICES_SHOWN = 2
@@ -32,7 +30,7 @@ class Operator(Protocol):
     def say(self, text: str) -> None: ...
     def notice(self, text: str) -> None: ...
     def alarm(self, text: str) -> None: ...
-    def sound(self) -> None: ...
+    def sound(self, tune: str) -> None: ...
     def status(self, status: dict[str, Any]) -> None: ...
 
 
@@ -46,7 +44,6 @@ class Teller:
         self._said: set[str] = set()
         self._notices: list[str] = []
         self._cautioned_s: dict[str, float] = {}
-        self._sound_due_s = 0.0
 
     def fault(self, text: str) -> None:
         if text not in self.faults:
@@ -60,9 +57,8 @@ class Teller:
         alarms = recording_alarms(part, self._intake.silence_s, self._disk.left_s) | cleaning_alarms(part)
         alarms |= growing.alarms
         self._raise(part, alarms, seizures)
-        if any(row.urgent for row in seizures) and time.monotonic() >= self._sound_due_s:
-            self._sound_due_s = time.monotonic() + SOUND_EVERY_S
-            self._operator.sound()
+        if tune := part.siren.due(any(row.urgent for row in seizures), alarms, part.attended):
+            self._operator.sound(tune)
         rows, asked = part.runs.rows(found.get("scanner") or {}), cautions(found)
         self.say_once([*(runs.sentence(row) for row in rows if row.ended), *growing.sentences])
         self._caution(asked)
@@ -78,6 +74,7 @@ class Teller:
             "loading": _loading(part),
             "runs": rows,
             "seizures": seizures,
+            "sounding_fault": part.siren.sounding_fault,
             "alarms": [*alarms.values(), *self.faults],
             "notices": [*asked, *self._notices, *([part.results.remedy()] if part.results.cut_short else [])],
         }
@@ -104,7 +101,7 @@ class Teller:
 
     def _seizures(self, part: Part) -> list[SeizureRow]:
         part.seizures.update(part.cleaning.status, part.cleaning.cleaned / part.track.layout.rate_hz)
-        return part.seizures.rows(can_acknowledge=part.monitor is not None and not part.monitor_lost)
+        return part.seizures.rows(can_acknowledge=part.attended)
 
     def _raise(self, part: Part, alarms: dict[str, str], seizures: list[SeizureRow]) -> None:
         alarms = {f"seizure {row.number} in {part.track.folder}": row.alarm for row in seizures} | alarms

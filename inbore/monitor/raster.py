@@ -4,17 +4,17 @@ Qt strokes a page of 64 traces as some 300,000 line segments. Here each trace is
 in every half pixel, so that no peak is lost, and those spans are filled with smooth edges.
 """
 
-import numba
 import numpy as np
 
 from inbore.core.types import Array
+from inbore.dsp.compiled import on_demand
 
 HALF_PEN = 0.4  # of a pixel; with smooth edges that looks like a line of one
 WIDE_PEN = 1.5  # from here on, steep lines are widened too
 _NOWHERE = 1e9
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def deflections(microvolts: Array, zero: float, gain: float, limit: float) -> Array:
     """Heights on the image, where y grows downwards: negative is up."""
     heights = np.empty(len(microvolts))
@@ -24,7 +24,7 @@ def deflections(microvolts: Array, zero: float, gain: float, limit: float) -> Ar
     return heights
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, colour: int, pen: float) -> None:
     """Join the points (first_x + i * step_x, heights[i]) on (height, width) uint32 RGB pixels. NaN lifts the pen."""
     top, bottom = _spans(heights, 2 * first_x, 2 * step_x, 2 * pixels.shape[1] + 1)
@@ -43,7 +43,7 @@ def draw_trace(pixels: Array, heights: Array, first_x: float, step_x: float, col
             pixels[y, x] = _blend(pixels[y, x], colour, int(128 * cover))
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def _spans(heights: Array, first_x: float, step_x: float, columns: int) -> tuple[Array, Array]:
     top, bottom = np.full(columns, _NOWHERE), np.full(columns, -_NOWHERE)
     per_x = 1 / step_x
@@ -58,7 +58,7 @@ def _spans(heights: Array, first_x: float, step_x: float, columns: int) -> tuple
     return top, bottom
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def _blend(under: int, over: int, weight: int) -> int:
     """`weight` of 256 parts of `over`."""
     red_blue = ((under & 0xFF00FF) * (256 - weight) + (over & 0xFF00FF) * weight) >> 8

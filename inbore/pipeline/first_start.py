@@ -8,7 +8,6 @@ import hashlib
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -37,7 +36,7 @@ def compile_if_needed(progress: Progress) -> None:
         return
     progress(COMPILING, 0, 1)
     rehearsals = _rehearsals()
-    with event.install_listener("numba:compile", _Counter(progress)):
+    with event.install_listener("numba:compile", _BeforeEachCompilation(lambda: _show(progress))):
         with _later_stages_elsewhere():
             for rehearse in rehearsals[:OWN_STAGES]:
                 rehearse()
@@ -65,35 +64,42 @@ def _rehearsals() -> list[Callable[[], None]]:
     return [rehearse_gradient, *(stage.warm_up for stage in later)]
 
 
-class _Counter(event.Listener):
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
+def _show(progress: Progress) -> None:
+    done = sum(bool(each.signatures) for each in kernels)
+    progress(COMPILING, min(done / OWN_SHARE, len(kernels) - 1) / len(kernels), 1)
+
+
+class _BeforeEachCompilation(event.Listener):
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._action = action
 
     def on_start(self, started: event.Event) -> None:
-        done = sum(bool(each.signatures) for each in kernels)
-        self._progress(COMPILING, min(done / OWN_SHARE, len(kernels) - 1) / len(kernels), 1)
+        self._action()
 
     def on_end(self, ended: event.Event) -> None:
-        """The next start shows it."""
+        """Required by numba; there is nothing to do."""
 
 
 @contextlib.contextmanager
 def _later_stages_elsewhere() -> Iterator[None]:
-    """Not through `multiprocessing`, which would run a user's script again. It ends if its input is closed."""
+    """Not through `multiprocessing`, which would run a user's script again."""
     quiet = subprocess.DEVNULL
-    with subprocess.Popen([sys.executable, "-m", __name__], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet) as other:
+    with subprocess.Popen([sys.executable, "-m", __name__], stdin=quiet, stdout=subprocess.PIPE, stderr=quiet) as other:
         yield
-        other.wait()
+        other.communicate()
 
 
-def _end_with_input() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+def _end_if_orphaned() -> None:
+    """A write fails once the parent is gone. A thread that read a pipe would deadlock Windows' loading of libraries."""
+    try:
+        os.write(sys.stdout.fileno(), b".")
+    except OSError:
+        os._exit(1)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_input, daemon=True).start()
     tune_memory()
+    event.register("numba:compile", _BeforeEachCompilation(_end_if_orphaned))
     for rehearsal in _rehearsals()[OWN_STAGES:]:
         rehearsal()
     os._exit(0)  # tidying up would take a second

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import numba
 import numpy as np
 
 from inbore.core.types import Array
+from inbore.dsp.compiled import on_demand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ def draw_surface(axes: "Axes", vertices: Array, triangles: Array, colours: Array
         axes.text(x, 0, side, transform=axes.transAxes, horizontalalignment=edge, fontsize=8, color="#586474")
 
 
-@numba.njit(cache=True, nogil=True)
+@on_demand
 def _paint(picture: Array, corners: Array, colours: Array) -> None:
     """Later triangles cover earlier ones. Matplotlib takes a second for a cortex; this takes milliseconds."""
     for t in range(len(corners)):

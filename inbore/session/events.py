@@ -6,6 +6,7 @@ import io
 import math
 import os
 import re
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any
 from inbore.core.errors import InputError
 from inbore.core.strings import one_line, parse_number
 from inbore.core.types import Event
-from inbore.files.pieces import AppendOnlyFile, replace_file
+from inbore.files.durable import AppendOnlyFile, replace_file
 from inbore.files.text import Table, read_table
 from inbore.spikes.bursts import fold_bursts
 
@@ -25,6 +26,7 @@ CANDIDATES_FILE = "candidates.tsv"
 """The transients below the detector's threshold, in the same columns."""
 CORRECTION = "correction"
 _GUARD = "'"
+_WIDEN_AGAIN_S = 1.0  # each try at a table that is held costs a copy of it
 
 
 def cell(value: Any) -> str:
@@ -150,10 +152,11 @@ def _event(values: dict[str, Any], extra: dict[str, str]) -> Event:
 
 
 class EventLog:
-    """Adds rows as events are found. Those that a full disk refuses wait for the next call."""
+    """Adds rows as events are found. Those that a full disk or a held file keeps out wait for a later call."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._columns, self._waiting = path, list(COLUMNS), list[Event]()
+        self._widen_at_s = 0.0
         self._file = AppendOnlyFile(path)
         try:
             self._file.append(table_text([COLUMNS]).encode())
@@ -162,14 +165,22 @@ class EventLog:
             raise
 
     def add(self, events: Iterable[Event]) -> None:
+        """Never waits for another program."""
         self._waiting += events
-        if not self._waiting:
-            return
         columns = event_columns(self._waiting, self._columns)
-        if columns != self._columns:
-            self._widen(columns)
-        self._file.append(table_text(event_row(event, columns) for event in self._waiting).encode())
-        self._waiting.clear()
+        if columns != self._columns and time.monotonic() >= self._widen_at_s:
+            try:
+                self._widen(columns)
+            except PermissionError:
+                self._widen_at_s = time.monotonic() + _WIDEN_AGAIN_S
+        known = set(self._columns)
+        if ready := [event for event in self._waiting if known >= event.extra.keys()]:
+            self._file.append(table_text(event_row(event, self._columns) for event in ready).encode())
+            self._waiting = [event for event in self._waiting if not known >= event.extra.keys()]
+
+    def sync(self) -> None:
+        """Wait until the rows would outlive a power cut. Another thread may add some meanwhile."""
+        self._file.sync()
 
     def _widen(self, columns: list[str]) -> None:
         """A kind of event seen for the first time may bring columns of its own."""
@@ -177,7 +188,7 @@ class EventLog:
         rows = self._path.read_text("utf-8").partition("\n")[2]
         self._file.close()  # Windows replaces no open file
         try:
-            replace_file(self._path, table_text([columns]) + rows.replace("\n", filling + "\n"))
+            replace_file(self._path, table_text([columns]) + rows.replace("\n", filling + "\n"), patience_s=0)
             self._columns = columns
         finally:
             self._file = AppendOnlyFile(self._path, "ab")
@@ -188,4 +199,4 @@ class EventLog:
             self.add(())
         finally:
             self._file.close()
-        replace_file(self._path, events_text(in_order(read_events(self._path))))
+        replace_file(self._path, events_text(in_order([*read_events(self._path), *self._waiting])), last_chance=True)

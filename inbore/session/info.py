@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from inbore.core.errors import InputError
-from inbore.files.pieces import replace_file
+from inbore.files.durable import replace_file
 from inbore.files.text import read_text
 
 FILE_NAME = "session.json"
@@ -17,11 +17,10 @@ FORMAT_VERSION = 1
 """Rises only when an older reader would misread a newer folder. New keys, columns and files leave it as it is."""
 
 
-def write_info(folder: Path, info: Mapping[str, Any]) -> None:
+def write_info(folder: Path, info: Mapping[str, Any], last: bool = False) -> None:
     """One key a line, and one line for each entry of a list: readable, yet quick to write during a recording."""
-
     lines = (f"  {json.dumps(key)}: {_value_text(value)}" for key, value in info.items())
-    replace_file(folder / FILE_NAME, "{\n" + ",\n".join(lines) + "\n}\n")
+    replace_file(folder / FILE_NAME, "{\n" + ",\n".join(lines) + "\n}\n", last_chance=last)
 
 
 def _value_text(value: Any) -> str:

@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import os
 import re
 import uuid
 from collections.abc import Callable, Sequence
@@ -12,6 +11,7 @@ from typing import Any
 
 from inbore.core.errors import InputError
 from inbore.core.limits import MAX_TEXT_BYTES
+from inbore.files.durable import sync_file, sync_folder
 from inbore.files.text import read_bytes
 from inbore.session.marks import BAD_REVIEW, SEIZURE
 
@@ -98,8 +98,9 @@ def append(path: Path, records: Sequence[Record]) -> None:
             records = [records[0] | {"after_torn_line": True}, *records[1:]]
         start = "\n" if content and not content.endswith(b"\n") else ""
         file.write((start + "".join(json.dumps(record) + "\n" for record in records)).encode("ascii"))
-        file.flush()
-        os.fsync(file.fileno())
+        sync_file(file)
+    if not content:
+        sync_folder(path.parent)
 
 
 def read(path: Path) -> list[Record]:

@@ -14,6 +14,7 @@ from inbore.core.settings import Settings
 from inbore.core.types import Array, Chunk, Event, Layout, Marker
 from inbore.files import Recording
 from inbore.files.brainvision import BrainVisionWriter
+from inbore.files.durable import sync_folder
 from inbore.session.events import CANDIDATES_FILE, EVENTS_FILE, EventLog, in_order
 from inbore.session.info import FORMAT_VERSION, write_info
 from inbore.version import __version__
@@ -30,6 +31,7 @@ class RawRecorder:
 
     def __init__(self, folder: Path, layout: Layout) -> None:
         self._writer = BrainVisionWriter(folder / "raw.vhdr", layout, started=datetime.now())
+        sync_folder(folder.absolute().parent)
 
     @property
     def samples(self) -> int:
@@ -78,13 +80,17 @@ class SessionWriter:
         *,
         started: datetime | None = None,
         offline: bool = False,
+        summary: Mapping[str, Any] | None = None,
     ) -> None:
-        """`source` has a `kind` and what names it; its `notes` become warnings. `started` is the first sample's."""
+        """`source` has a `kind` and what names it; its `notes` become warnings. `started` is the first sample's.
+
+        `summary` is what `session.json` says from the start.
+        """
         self._folder, self._layout, self._closed = folder, layout, False
         self._for_marker_file: list[Event] = []
         self._operators: list[Event] = []
         self._gaps: list[Event] = []
-        self._summary: Mapping[str, Any] = {}
+        self._summary = summary or {}
         source = {"kind": "stream", "name": source} if isinstance(source, str) else dict(source)
         self._notes = list(source.pop("notes", ()))
         now = datetime.now().astimezone()
@@ -136,9 +142,14 @@ class SessionWriter:
         self._events.add([mark])
 
     def update(self, summary: Mapping[str, Any]) -> None:
-        """Store what was found so far."""
+        """Store what was found so far. Like `sync`, it may wait, and may be called beside the thread that adds."""
         self._summary = summary
         self._write_info(complete=False)
+
+    def sync(self) -> None:
+        """Wait until what was added would outlive a power cut."""
+        for file in (self._events, self._candidates, self._clean):
+            file.sync()
 
     def close(self, summary: Mapping[str, Any]) -> None:
         """End the session as a complete one."""
@@ -175,4 +186,4 @@ class SessionWriter:
         info |= {"duration_s": samples / rate_hz, **self._fixed}
         found = {"runs": [], "losses": [], **{key: value for key, value in self._summary.items() if key not in info}}
         found["warnings"] = list(dict.fromkeys([*self._notes, *found.get("warnings", ())]))
-        write_info(self._folder, info | found)
+        write_info(self._folder, info | found, last=self._closed)

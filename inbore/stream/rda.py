@@ -104,7 +104,7 @@ class _Link:
 class RdaSource:
     name = "RDA"
 
-    def __init__(self, address: str, settings: Settings, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, address: str, settings: Settings, clock: Callable[[], float] = time.perf_counter) -> None:
         host, port = parse_address(address)
         self.origin = f"RDA server {host}:{port}"
         self._settings, self._clock = settings, clock

@@ -78,8 +78,9 @@ class Rig:
     layout = LAYOUT
 
     def __init__(self, folder, make_processor=Halving.make, window=None, seconds=None, **plan):
-        self.folder, self.stop_requests, self.sounds, self.latest = folder, 0, 0, {}
-        self.alarms, self.notices, self.said = [], [], []
+        self.folder, self.stop_requests, self.latest = folder, 0, {}
+        self.alarms, self.notices, self.said, self.sounds = [], [], [], []
+        self.sound = self.sounds.append
         self.say, self.notice, self.alarm = self.said.append, self.notices.append, self.alarms.append
         self._items = queue.Queue()
         plan = replace(Plan(Settings(), window and (lambda *_: window), None, make_processor), **plan)
@@ -95,9 +96,6 @@ class Rig:
 
     def close(self):
         return [self._items.get() for _ in range(self._items.qsize())]
-
-    def sound(self):
-        self.sounds += 1
 
     def status(self, status):
         self.latest = status

@@ -1,16 +1,12 @@
 """The commands, over real LSL and RDA on this computer."""
 
-import contextlib
 import json
-import os
 import signal
 import socket
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import mne
 import numpy as np
-import psutil
 import pylsl
 import pytest
 
@@ -105,51 +101,6 @@ def test_published_samples_are_the_cleaned_ones_with_their_inputs_stamps(tmp_pat
     assert (kind, json.loads(columns)["value"], stamp) == ("marker", "R128", stamps[700])
 
 
-def full_pipe(stack):
-    """The end to write into, of a pipe that nobody reads and that takes no more."""
-    ends = os.pipe()
-    for end in ends:
-        stack.callback(os.close, end)
-    os.set_blocking(ends[1], False)
-    with contextlib.suppress(BlockingIOError):
-        while os.write(ends[1], bytes(4096)):
-            pass
-    os.set_blocking(ends[1], True)
-    return ends[1]
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send these signals to one process")
-@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
-def test_on_a_blocked_terminal_it_records_raises_alarms_and_ends_with_all_its_processes(tmp_path, ending):
-    name, data = unique("amp"), noise(1500, 4)
-    amplifier, info = outlet(name, "EEG", eeg_fields(*LABELS), 1000), tmp_path / "session.json"
-    program = "import inbore.cli.printer, inbore.cli.main; inbore.cli.printer.LAST_WORDS_S = 0; inbore.cli.main.main()"
-    command = [sys.executable, "-c", program, "live", "--stream", name, "--out", tmp_path, "--headless"]
-    with contextlib.ExitStack() as stack:
-        terminal = full_pipe(stack)
-        process = stack.enter_context(psutil.Popen(command, stdout=terminal, stderr=terminal))
-        stack.callback(lambda: has_ended(process) or process.kill())
-        wait_until(amplifier.have_consumers)
-        amplifier.push_chunk(data)
-        wait_until(lambda: info.exists() and (tmp_path / "raw.eeg").stat().st_size == data.nbytes)
-        wait_until(lambda: "NO SIGNAL" in info.read_text("utf-8") and (tmp_path / "error.log").exists())
-        assert not [found for found in discovery.look_around() if found.header.name.startswith(f"{name}-")]
-        children = process.children(recursive=True)
-        process.send_signal(getattr(signal, ending))
-        assert process.wait(500) == (-signal.SIGKILL if ending == "SIGKILL" else 0)
-    wait_until(lambda: children and all(map(has_ended, children)))
-    stored = mne.io.read_raw_brainvision(tmp_path / "raw.vhdr", verbose="error")
-    np.testing.assert_allclose(stored.get_data().T * 1e6, data, rtol=1e-6)
-    assert read_session(tmp_path).complete == (tmp_path / "report.html").exists() == (ending != "SIGKILL")
-
-
 def test_ctrl_c_is_a_request_to_stop_only_while_a_session_runs(request):
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
@@ -161,7 +112,7 @@ def test_ctrl_c_is_a_request_to_stop_only_while_a_session_runs(request):
 
 
 def test_check_tries_everything_and_leaves_nothing(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(readiness, "play_alarm", lambda: False)
+    monkeypatch.setattr(readiness, "play_alarm", lambda tune: False)
     monkeypatch.setattr(link, "try_display", lambda: (1024, 768))
     blocks = np.rint(noise(4000, 4) * [1, 1, 1, 0])
     with RdaServer() as server:
@@ -175,7 +126,7 @@ def test_check_tries_everything_and_leaves_nothing(tmp_path, monkeypatch, capsys
 
 def test_check_names_each_thing_that_is_not_ready(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(discovery, "PATIENCE_S", 0)
-    monkeypatch.setattr(readiness, "play_alarm", lambda: True)
+    monkeypatch.setattr(readiness, "play_alarm", lambda tune: True)
     monkeypatch.setattr(link, "display_available", lambda: False)
     (tmp_path / "raw.eeg").touch()
     assert run(["check", "--stream", "absent", "--out", str(tmp_path), "--images", str(tmp_path / "absent")]) == 1

@@ -8,6 +8,7 @@ import pytest
 from inbore.core.types import Event, Marker
 from inbore.live import recovery, remote
 from inbore.live.recovery import Ledger, Recovery, Remedy
+from inbore.live.resumption import Resumption
 from inbore.session.reader import read_session
 from inbore.stream.source import Samples
 from tests.live.halving import POISON, Crashing, Halving, Hanging, Spiking
@@ -135,3 +136,8 @@ def test_a_second_pass_in_another_order_gives_only_what_is_new():
     assert ledger.new([first, second, second]) == [first, second, second]
     ledger.begin_pass()
     assert ledger.new([second, third, first, second, second]) == [third, second]
+
+
+def test_seizures_before_a_skipped_stretch_stay_counted():
+    resumed = Resumption(1000, 1.0, earlier={"spikes": {"seizure_count": 2}})
+    assert resumed.summary({"spikes": {"seizure_count": 1}, "warnings": []})["spikes"] == {"seizure_count": 3}

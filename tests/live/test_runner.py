@@ -2,13 +2,17 @@
 
 import errno
 import json
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from inbore.core.errors import InputError
 from inbore.core.types import Event, Layout, Marker
+from inbore.files import durable
 from inbore.live import alarms, disk, part, track
 from inbore.session.reader import read_session
 from inbore.session.writer import RawRecorder, SessionWriter
@@ -128,7 +132,7 @@ def test_a_flood_of_markers_is_cut_with_a_notice(tmp_path):
 def test_session_json_held_by_another_program_is_written_later(tmp_path, monkeypatch):
     rig, refused = Rig(tmp_path), []
 
-    def held(folder, info):
+    def held(folder, info, last):
         refused.append(folder)
         raise PermissionError(errno.EACCES, "Access is denied")
 
@@ -139,6 +143,51 @@ def test_session_json_held_by_another_program_is_written_later(tmp_path, monkeyp
         wait_until(lambda: refused)
     assert rig.end()[0].faults == []
     assert read_session(tmp_path).complete
+
+
+def test_waiting_for_session_json_holds_up_neither_signal_nor_events(tmp_path, monkeypatch):
+    rig, waiting, free = Rig(tmp_path), threading.Event(), threading.Event()
+    wait_until(lambda: rig.latest)
+    with monkeypatch.context() as patch:
+        patch.setattr("inbore.session.writer.write_info", lambda *_, last: waiting.set() or free.wait())
+        rig.send(np.s_[:1000], Gap(100, "a test"))
+        wait_until(waiting.is_set)
+        rig.send(np.s_[1100:], Marker(5000, "meanwhile"))
+        rig.await_saved(6000, "clean")
+        wait_until(lambda: "meanwhile" in (tmp_path / "events.tsv").read_text("utf-8"))
+        free.set()
+    assert rig.end()[0].faults == []
+
+
+def test_files_that_another_process_keeps_open_cost_nothing(tmp_path):
+    """Only Windows minds."""
+    rig = Rig(tmp_path)
+    wait_until(lambda: rig.latest)
+    program = "import sys; files = [open(path) for path in sys.argv[1:]]; print(flush=True); sys.stdin.read()"
+    command = [sys.executable, "-c", program, *(tmp_path / name for name in ("events.tsv", "session.json", "raw.eeg"))]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        rig.runner._parts[0].results.add_mark(Event("spike", 1.0, extra={"new": 2.0}))
+        rig.send(np.s_[:], Marker(500, "R128"))
+        rig.await_saved(6000, "clean")
+        wait_until(lambda: "R128" in (tmp_path / "events.tsv").read_text("utf-8"))
+        assert rig.end()[0].faults == []
+    session = read_session(tmp_path)
+    assert session.complete
+    assert [(event.onset_s, event.extra) for event in session.events] == [(0.5, {}), (1.0, {"new": 2.0})]
+
+
+def test_every_growing_file_is_flushed_while_the_session_lasts(tmp_path, monkeypatch):
+    sizes = {}
+    monkeypatch.setattr(durable, "sync_file", lambda file: sizes.update({Path(file.name).name: file.seek(0, 2)}))
+    rig = Rig(tmp_path)
+    rig.send(np.s_[:], Marker(500, "R128"))
+    rig.await_saved(6000, "clean")
+    wait_until(lambda: "R128" in (tmp_path / "events.tsv").read_text("utf-8"))
+    names = ("raw.eeg", "raw.vmrk", "clean.eeg", "clean.vmrk", "events.tsv", "candidates.tsv")
+    wait_until(lambda: all(sizes.get(name) == (tmp_path / name).stat().st_size for name in names))
+    assert ".session.json.new" in sizes
+    rig.end()
 
 
 def test_a_slow_disk_does_not_hold_up_the_cleaned_signal(tmp_path, monkeypatch):

@@ -1,20 +1,19 @@
 """What the operator is told, and what is kept of what the operator does."""
 
-import json
-
 import numpy as np
 import pytest
 
 from inbore.cli.operator import status_line
 from inbore.core.block import MOVEMENT, SCANNING, WARMUP
 from inbore.core.types import Event
-from inbore.live import alarms, part, seizures, telling
+from inbore.live import alarms, part, seizures, siren
 from inbore.live.cleaner import Cleaned
 from inbore.live.runs import RunList
 from inbore.live.seizures import SeizureWatch
 from inbore.live.watcher import WatcherState
-from inbore.monitor.packets import Acknowledgement, Decision, PatientCode, Piece, RunRow
+from inbore.monitor.packets import Acknowledgement, Decision, PatientCode, Piece, RunRow, SilenceFaults
 from inbore.session.events import correction
+from inbore.session.info import read_info
 from inbore.session.reader import read_session
 from tests.live.halving import Halving, Spiking
 from tests.live.rig import Rig, Window
@@ -25,7 +24,7 @@ FOCAL = {"onset_s": 2.0, "kind": "focal", "channels": ["T7", "F7"]}
 
 
 def info(folder):
-    return json.loads((folder / "session.json").read_text("utf-8"))
+    return read_info(folder)
 
 
 def test_during_silence_nothing_is_shown_as_present(tmp_path, monkeypatch):
@@ -43,14 +42,14 @@ def test_during_silence_nothing_is_shown_as_present(tmp_path, monkeypatch):
 
 
 def test_a_seizure_sounds_until_it_is_acknowledged_and_is_on_record_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(telling, "SOUND_EVERY_S", 0)
+    monkeypatch.setitem(siren.INTERVALS_S, "seizure", 0)
     processor, window = Halving(), Window()
     rig = Rig(tmp_path, processor.given, window)
     rig.send(np.s_[:])
     rig.await_saved(6000, "clean")
     processor.state = {"seizure": FOCAL}
     text = "POSSIBLE SEIZURE: LOOK AT THE PATIENT. Focal at T7, F7, from 0:02."
-    wait_until(lambda: {"onset_s": 6, "text": text} in info(tmp_path)["alarms"] and rig.sounds > 1)
+    wait_until(lambda: {"onset_s": 6, "text": text} in info(tmp_path)["alarms"] and rig.sounds.count("seizure") > 1)
     assert text in status_line(rig.latest)
     wait_until(lambda: info(tmp_path).get("seizure_since_s") == FOCAL["onset_s"])
     processor.state = {"seizure": None}
@@ -61,6 +60,31 @@ def test_a_seizure_sounds_until_it_is_acknowledged_and_is_on_record_at_once(tmp_
     wait_until(lambda: not window.status["seizures"][0].urgent)
     rig.end()
     assert rig.alarms.count(text) == 1
+
+
+def test_no_signal_sounds_until_it_is_silenced(tmp_path, monkeypatch):
+    monkeypatch.setitem(siren.INTERVALS_S, "fault", 0)
+    window = Window()
+    rig = Rig(tmp_path, window=window)
+    wait_until(lambda: len(rig.sounds) > 1 and window.status["sounding_fault"])
+    window.keys.append(SilenceFaults())
+    wait_until(lambda: not window.status["sounding_fault"])
+    assert "NO SIGNAL" in window.status["alarms"][0]
+    rig.end()
+    assert set(rig.sounds) == {"fault"}
+
+
+def test_which_alarm_sounds(monkeypatch):
+    monkeypatch.setattr(siren, "INTERVALS_S", {"seizure": 0, "fault": 0})
+    horn = siren.Siren()
+    assert [horn.due(False, [kind], True) for kind in ("space", "disk", "cleaning")] == [None, "fault", "fault"]
+    assert horn.due(True, ["cleaning"], True) == "seizure"
+    horn.silence_faults()
+    assert [horn.due(False, kinds, True) for kinds in (["cleaning"], ["cleaning", "silence"])] == [None, "fault"]
+    horn.silence_faults()
+    assert [horn.due(False, kinds, True) for kinds in (["silence"], [], ["silence"])] == [None, None, "fault"]
+    monkeypatch.setattr(siren, "UNATTENDED_S", -1)
+    assert [horn.due(False, ["silence"], window) for window in (True, False)] == ["fault", None]
 
 
 def test_a_seizure_is_one_alarm_whether_status_or_event_tells_of_it(monkeypatch):
@@ -115,6 +139,7 @@ def test_corrections_rejections_and_the_patient_code_reach_the_session(tmp_path)
     rig = Rig(tmp_path, Spiking.make, window, patient="P1")
     rig.send(np.s_[:2000])
     wait_until(lambda: window.status.get("patient") == "P1")
+    assert info(tmp_path)["patient"] == "P1"
     typo, name = Event("marker", 1 / 3, value="note: cuogh"), Event("marker", 1.0, value="note: a name")
     window.keys += [typo, name, correction(typo, "note: cough"), correction(name, None), PatientCode("P2")]
     window.keys.append(Decision("0.5000", rejected=True))

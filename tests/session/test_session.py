@@ -4,7 +4,9 @@ import multiprocessing
 import shutil
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -78,7 +80,9 @@ def test_round_trip_with_any_text_rate_and_chunking(labels, values, rate_hz, siz
         assert session.layout == layout
         assert session.events == [replace(event, value=one_line(event.value).strip() or None) for event in events]
         np.testing.assert_array_equal(whole(session.clean), data)
-        raw = mne.io.read_raw_brainvision(Path(scratch) / "clean.vhdr", verbose="error")
+        in_utf_8 = partial(open, encoding="utf-8")  # as PYTHONUTF8=1 does; on Windows MNE ignores the declared encoding
+        with patch("mne.io.brainvision.brainvision.open", lambda *a: (open if a[1:] else in_utf_8)(*a), create=True):
+            raw = mne.io.read_raw_brainvision(Path(scratch) / "clean.vhdr", verbose="error")
         assert (len(raw.ch_names), raw.n_times) == (len(labels), 40)
 
 

@@ -17,7 +17,7 @@ from inbore.analysis.growing.table import ESTABLISHED, EvidenceTable
 from inbore.analysis.growing.telling import summarise
 from inbore.analysis.growing.timing import match_runs
 from inbore.core.progress import Progress, silent
-from inbore.files.pieces import replace_file
+from inbore.files.durable import replace_file
 from inbore.images.dicom import Header
 
 MEMORY_NAME = ".arrivals.json"

@@ -10,7 +10,7 @@ from inbore.analysis.growing.reading import read_image
 from inbore.analysis.growing.summary import PICTURE_NAME
 from inbore.core.errors import InputError
 from inbore.core.types import Array
-from inbore.files.pieces import rename_patiently
+from inbore.files.durable import rename_patiently
 from inbore.images.atlas import Region, name_place
 from inbore.images.dicom import Header
 from inbore.images.overlay import Heat, Layer, Mark, draw_slices, through

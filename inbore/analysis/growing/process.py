@@ -8,7 +8,7 @@ from pathlib import Path
 from inbore.analysis.growing.folder import ExportFolder
 from inbore.analysis.growing.summary import FOLDER_NAME, LOG_NAME
 from inbore.core.children import Pipe
-from inbore.files.pieces import replace_file
+from inbore.files.durable import replace_file
 
 BEFORE_NAME = ".before.json"
 

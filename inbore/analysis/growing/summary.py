@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from inbore.files.pieces import replace_file
+from inbore.files.durable import replace_file
 
 FOLDER_NAME = "bold"
 SUMMARY_NAME = "summary.json"

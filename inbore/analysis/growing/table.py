@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from inbore.files.pieces import AppendOnlyFile
+from inbore.files.durable import AppendOnlyFile
 from inbore.session.events import EMPTY, cell, table_text
 
 FILE_NAME = "evidence.tsv"

@@ -8,10 +8,10 @@ matrices are tuples of rows, which the compiler keeps in registers, and all offs
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from inbore.core.types import Array
+from inbore.dsp.compiled import on_demand
 
 LANES = 120
 """The third points in one tile. With a power of two, a block's rows would evict each other from the cache."""
@@ -23,9 +23,9 @@ _VECTOR = 4  # doubles in one AVX register
 Row = tuple[float, float, float]
 Matrix = tuple[Row, Row, Row]
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True, "cache": True}
-_inlined = numba.njit(forceinline=True, **_OPTIONS)
-_compiled = numba.njit(**_OPTIONS)
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+_inlined = on_demand(forceinline=True, **_OPTIONS)
+_compiled = on_demand(**_OPTIONS)
 
 
 @_inlined
@@ -192,7 +192,7 @@ def direct_residual(bases: Array, data: Array, points: tuple[int, int, int]) -> 
     return _dot(rest.ravel(), rest.ravel())
 
 
-@numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for index in range(len(a)):
@@ -258,7 +258,7 @@ def _link(blocks: Array, j: int, i: int) -> Matrix:
     )
 
 
-@numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
 def add_scores(
     residuals: Array, smaller: float, limits: tuple[float, float], first: int, third: int, sums: Array
 ) -> None:

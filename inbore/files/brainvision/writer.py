@@ -12,7 +12,7 @@ from inbore.core.types import Array, Layout, Marker
 from inbore.core.units import MICROVOLTS
 from inbore.files.brainvision.header import header_text
 from inbore.files.brainvision.markers import marker_line, opening_text
-from inbore.files.pieces import AppendOnlyFile
+from inbore.files.durable import AppendOnlyFile
 
 
 class BrainVisionWriter:

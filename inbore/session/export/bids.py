@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from inbore.core.errors import InputError
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Marker
 from inbore.files.brainvision import BrainVisionWriter
+from inbore.files.durable import replace_file
 from inbore.files.mne_files import mne_type
-from inbore.files.pieces import replace_file
 from inbore.session.events import cell, event_columns, events_text
 from inbore.session.export.content import Content
 from inbore.session.folder import create_folder
@@ -92,9 +93,10 @@ def _staged(content: Content, path: Path, progress: Progress) -> "mne.io.BaseRaw
             writer.write(chunk.data)
             progress("Writing", writer.samples, signal.samples)
         writer.write(signal.read(0, 0), markers)
-    raw = mne.io.read_raw_brainvision(path, eog=(), misc=())
+    # MNE reads a marker file in the system's code page, which on Windows fails for many letters.
+    raw = mne.io.read_raw_brainvision(path, eog=(), misc=(), overrides={"marker_fname": False})
+    raw.set_meas_date(signal.started and signal.started.replace(tzinfo=UTC))
     names = dict(zip(signal.layout.labels, raw.ch_names, strict=True))
-    raw.set_annotations(None)
     raw.set_channel_types({names[c.label]: mne_type(c) for c in signal.layout.channels}, on_unit_change="ignore")
     raw.info["bads"] = [names[label] for label in content.bad_channels if label in names]
     raw.info["line_freq"] = content.mains_hz

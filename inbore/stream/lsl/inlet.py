@@ -69,16 +69,15 @@ class LslSource:
             maybe_another = len(data) > 0 and not still_there(self.header.uid)
             if self._follow_restart(look_around() if maybe_another else self._lookout.streams()):
                 data, stamps = data[:0], stamps[:0]  # whose they are, and in what unit, is not known
-        now_s = time.monotonic()
         if len(data):
-            self._heard_s = now_s
-        self._pass_on(self._timeline.push(data, stamps, now_s))
+            self._heard_s = time.monotonic()
+        self._pass_on(self._timeline.push(data, stamps, time.perf_counter()))  # `monotonic` ticks in 16 ms on Windows
         return self._take_pending()
 
     def close(self) -> list[Item]:
         for _ in range(round(BUFFER_S / PULL_S)):
             data, stamps = self._pull(0.0)
-            self._pass_on(self._timeline.push(data, stamps, time.monotonic()))
+            self._pass_on(self._timeline.push(data, stamps, time.perf_counter()))
             if len(data) < self.layout.samples(PULL_S):
                 break
         self._pass_on(self._timeline.flush(), last=True)

@@ -146,3 +146,12 @@ def test_lost_samples_become_zeros_under_their_mark(tmp_path):
     folder = make_session(tmp_path / "s", data, [replace(EVENTS[0], kind="BAD_gap", onset_s=1, duration_s=1)])
     assert export(folder, "--edf", tmp_path / "out.edf") == 0
     np.testing.assert_allclose(whole(open_recording(tmp_path / "out.edf")), np.nan_to_num(data), atol=0.01)
+
+
+def test_markers_in_any_script_go_into_bids_with_the_date(tmp_path):
+    """Their UTF-8 has bytes that Windows' western code page lacks."""
+    folder = make_session(tmp_path / "s", DATA, [Event("marker", 1.0, value="Á приступ")])
+    assert export(folder, "--bids", tmp_path / "out") == 0
+    for pattern in ("*_events.tsv", "*.vmrk"):
+        assert "Á приступ" in next((tmp_path / "out").rglob(pattern)).read_text("utf-8")
+    assert "2024-01-31T09:30:00" in next((tmp_path / "out").rglob("*_scans.tsv")).read_text("utf-8-sig")
