@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Packages are installed uncompiled. Without this, each of the tests' many processes would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test check wheel-check
+.PHONY: demo test check wheel-check windows-check
 
 demo: .venv/.all
 	$(BIN)/inbore demo
@@ -23,6 +23,9 @@ check: .venv/.dev
 
 wheel-check: | $(BIN)/python
 	$(BIN)/python tools/check_install.py wheel
+
+windows-check: | $(BIN)/python
+	$(BIN)/python tools/wine.py check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
