@@ -92,7 +92,7 @@ def measure(simulation, columns):
     """The flagged share, the runs, and the errors of the stage and the plain mean after warm-up."""
     scenario, layout = simulation.scenario, simulation.layout
     processor = Processor(layout, Settings(pulse="off", lines="off", spikes="off"))
-    clean = Block.join([processor.correct(chunk)[0] for chunk in (*simulation.chunks(20_000), None)])
+    clean = Block.join([output.gradient_corrected for output in processor.process_all(simulation.chunks(20_000))])
     rows = slice(layout.samples(scenario.duration_s - SCORED_S), -layout.samples(1))
 
     def size(signal):

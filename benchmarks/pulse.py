@@ -17,6 +17,7 @@ from inbore.core.settings import Settings
 from inbore.core.types import Chunk
 from inbore.dsp.iir import butterworth, zero_phase
 from inbore.files import open_recording
+from inbore.pipeline.chain import Tap, split_after
 from inbore.pipeline.processor import Processor
 from inbore.pipeline.stages import stages
 from inbore.simulate import scoring
@@ -122,7 +123,7 @@ def speed():
         scenario = Scenario(duration_s=duration_s, rate_hz=5000, channels=channels, runs=(), lines=(Line(50),))
         simulation = simulate(scenario)
         chain, step, longest_s = (
-            stages(simulation.layout, Settings()).later[:-1],
+            split_after(stages(simulation.layout, Settings()), Tap)[1][:-2],
             simulation.layout.samples(chunk_s),
             0.0,
         )

@@ -13,7 +13,7 @@ from inbore.core.settings import Settings
 from inbore.files import Recording, open_recording
 from inbore.files.durable import rename_patiently
 from inbore.files.formats import main_file
-from inbore.pipeline.second_core import SecondCore
+from inbore.pipeline.second_core import InProcess, is_worthwhile
 from inbore.session.folder import check_unused
 from inbore.session.reader import Session, is_session, raw_path, read_session
 
@@ -49,14 +49,15 @@ def clean_file(job: Job, progress: Progress = silent) -> Session:
     recording, settings = _open(job)
     with contextlib.ExitStack() as ending:
         second_core = None
-        if not job.offline and SecondCore.is_worthwhile(recording.layout, recording.samples):
-            second_core = SecondCore(recording.layout, settings, recording.chunk_samples)
+        if not job.offline and is_worthwhile(recording.layout, recording.samples):
+            second_core = InProcess(len(recording.layout.channels), recording.chunk_samples)
             ending.callback(second_core.close)
         # Only now, so that both processes load numba at once.
         from inbore.report.session import write_report
         from inbore.session.cleaning import write_session
 
-        write_session(recording, job.folder, settings, job.offline, progress, job.earlier, second_core)
+        wrap = second_core.take_first_half if second_core else list
+        write_session(recording, job.folder, settings, job.offline, progress, job.earlier, wrap)
         return write_report(job.folder)
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
 
-from inbore.core.types import Array, Event
+from inbore.core.types import Array, Event, Marker
 
 # Bits of `Block.flags`.
 WARMUP = 1  # gradient artifact that could not be removed, or not yet
@@ -44,9 +44,11 @@ class Block:
     """(samples,) float32: time since the current slice began; NaN with the scanner off or not locked."""
     beat_age_s: Array
     """(samples,) float32: time since the last heartbeat; NaN where none is known."""
+    markers: tuple[Marker, ...] = ()
+    """Those that arrived with it, for any sample. They go no further than the first stage that cuts or joins blocks."""
 
     @classmethod
-    def plain(cls, start: int, data: Array) -> Self:
+    def plain(cls, start: int, data: Array, markers: tuple[Marker, ...] = ()) -> Self:
         """Samples about which nothing is known yet."""
         n = len(data)
         return cls(
@@ -56,6 +58,7 @@ class Block:
             np.zeros(data.shape, bool),
             np.full(n, np.nan, np.float32),
             np.full(n, np.nan, np.float32),
+            markers,
         )
 
     @classmethod
@@ -68,7 +71,7 @@ class Block:
 
     @property
     def columns(self) -> tuple[Array, ...]:
-        """Everything that it has for each sample."""
+        """Every array that has a row for each sample."""
         return self.data, self.flags, self.bad, self.slice_age_s, self.beat_age_s
 
     def extended(self, block: Self) -> Self:
@@ -95,31 +98,41 @@ class Block:
         return type(self)(**fields)
 
 
-class Stage(Protocol):
-    """A causal step of the pipeline.
+class Stage:
+    """A causal step of the pipeline. Only `process` must be implemented.
 
     It counts samples, never wall time: any chunking of its input, empty blocks included, gives the same output and
-    events. It returns every sample once and in order, and never writes into the arrays it is given.
+    events. It returns every sample once and in order, and never writes into the arrays it is given. All its state is in
+    its attributes and can be pickled, which is how it is saved, and moved to another process.
     """
+
+    backlog = 0
+    """By how many calls of `process` its results come late. Empty blocks fetch them, and so does `finish`."""
 
     @property
     def lookahead(self) -> int:
         """The most samples it holds back at present."""
+        return 0
 
     def warm_up(self) -> None:
         """Load or compile its kernels, and leave its state as it is."""
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         """Take the next samples; return those that are ready, and new events, which may lie further back."""
+        raise NotImplementedError
 
-    def finish(self) -> tuple[Block, list[Event]]:
-        """Return what is still held back at the end of the input."""
+    def finish(self) -> tuple[Block | None, list[Event]]:
+        """Return the samples, if any, and the events that are still held back at the end of the input."""
+        return None, []
 
     def rewind(self) -> None:
         """Start again at sample 0 with what was learnt so far, and with counts and totals cleared."""
+        raise NotImplementedError
 
     def status(self) -> dict[str, Any]:
         """The present state, for the display. Cheap to call."""
+        return {}
 
     def summary(self) -> dict[str, Any]:
         """What was found so far, as JSON values for `session.json`; sentences for the user go under `warnings`."""
+        return {}

@@ -55,3 +55,12 @@ class Ring:
         if at + stop - start <= capacity:
             return self._rows[at : at + stop - start]
         return np.concatenate((self._rows[at:], self._rows[: at + stop - start - capacity]))
+
+    def __getstate__(self) -> tuple[int, Array, float | None, int]:
+        """Leaves out the rows that were never written, so that a new ring is quick to send."""
+        return len(self._rows), self._rows[: self.stop], self._fill, self.stop
+
+    def __setstate__(self, state: tuple[int, Array, float | None, int]) -> None:
+        capacity, rows, self._fill, self.stop = state
+        self._rows = np.zeros((capacity, *rows.shape[1:]), rows.dtype)
+        self._rows[: len(rows)] = rows

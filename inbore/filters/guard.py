@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import CLIPPED, GAP, Block
+from inbore.core.block import CLIPPED, GAP, Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.filters.clipping import Inspected, Levels, inspect
 from inbore.filters.inputs import EXPLANATIONS, Fault, InputWatch
@@ -15,10 +15,8 @@ WORTH_NAMING_S = 0.05  # of faults in one channel
 MOSTLY = 0.5  # of the recording: a channel that is left out for longer is bad as a whole
 
 
-class Guard:
+class Guard(Stage):
     """A fault of a few channels gives `BAD_clipped` events that name them; one of many flags the samples."""
-
-    lookahead = 0
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._levels, self._inputs = layout, Levels.fresh(layout), InputWatch(layout)
@@ -26,6 +24,9 @@ class Guard:
         self._bad_samples = np.zeros(len(layout.channels), int)
         self._fault_seconds = np.zeros((len(layout.channels), len(Fault)), int)
         self._stop = 0
+
+    def warm_up(self) -> None:
+        Guard(self._layout).process(Block.plain(0, np.zeros((1, len(self._layout.channels)))))
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         data, flags, bad = np.empty_like(block.data), block.flags.copy(), np.zeros_like(block.bad)
@@ -63,9 +64,8 @@ class Guard:
         (first, last), rate = self._spans.pop(column), self._layout.rate_hz
         return Event("BAD_clipped", first / rate, (last + 1 - first) / rate, channel=self._layout.labels[column])
 
-    def finish(self) -> tuple[Block, list[Event]]:
-        empty = Block.plain(self._stop, np.empty((0, len(self._bad_samples))))
-        return empty, [self._close(column) for column in list(self._spans)]
+    def finish(self) -> tuple[None, list[Event]]:
+        return None, [self._close(column) for column in list(self._spans)]
 
     def status(self) -> dict[str, Any]:
         dead = (self._bad_samples > 0) & (self._levels.alive_from > self._stop)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import MOVEMENT, PULSE_WARMUP, Block
+from inbore.core.block import MOVEMENT, PULSE_WARMUP, Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.dsp.iir import Sos, butterworth
 from inbore.dsp.ring import Ring
@@ -35,9 +35,7 @@ SHARP_MEMORY_S = 0.5  # covers the slow wave after it
 HOLD_S = 0.45  # bridges the zero crossings of one movement
 
 
-class MovementStage:
-    lookahead = 0
-
+class MovementStage(Stage):
     def __init__(self, layout: Layout, electrodes: str | None = None) -> None:
         self._layout, self._clock = layout, Clock(layout.rate_hz)
         placed = locate(layout, electrodes)
@@ -59,7 +57,7 @@ class MovementStage:
         """For each tick, the swing in the median channel; NaN where the EEG is not to be trusted."""
         self._sound = np.ones(len(self._columns), bool)
         self._judge: MapJudge | None = None
-        self._marked_until, self._count, self._stop = 0, 0, 0
+        self._marked_until = self._count = 0
 
     def warm_up(self) -> None:
         silence = np.zeros((3 * self._clock.stride, len(self._layout.channels)))
@@ -75,7 +73,6 @@ class MovementStage:
                 moving[sample - block.start : self._marked_until - block.start] = True
             if review:
                 self._learn()
-        self._stop += len(block)
         return block.replace(flags=block.flags | moving * np.uint8(MOVEMENT)) if moving.any() else block, []
 
     def _swings(self, piece: Block) -> list[int]:
@@ -124,12 +121,6 @@ class MovementStage:
         sizes_uv = sizes_uv[sizes_uv > 0]
         if len(sizes_uv) >= self._clock.ticks(SETTLED_S):
             self._usual_uv = float(np.partition(sizes_uv, len(sizes_uv) // 2)[len(sizes_uv) // 2])
-
-    def finish(self) -> tuple[Block, list[Event]]:
-        return Block.plain(self._stop, np.empty((0, len(self._layout.channels)), np.float32)), []
-
-    def status(self) -> dict[str, Any]:
-        return {}
 
     def summary(self) -> dict[str, Any]:
         return {"movements": int(self._count), "warnings": []}

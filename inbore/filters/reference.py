@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import GAP, INPUT, WARMUP, Block
+from inbore.core.block import GAP, INPUT, WARMUP, Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.dsp.iir import Sos, butterworth
 from inbore.dsp.products import mix
@@ -26,11 +26,10 @@ TINY = 1e-9  # added to a divisor that a flat loop makes zero
 NOTED_AFTER_S = 5  # shorter faults of a loop are not worth a warning
 
 
-class ReferenceStage:
+class ReferenceStage(Stage):
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._references, self._eeg = layout.indices("reference"), layout.indices("eeg")
-        self.lookahead = max(1, int(DELAY_STEP_S * layout.rate_hz))
         self._second = layout.samples(1)
         self._stride = max(1, int(layout.rate_hz / LEARNING_RATE_HZ))
         features = len(DELAYS) * len(self._references)
@@ -39,6 +38,10 @@ class ReferenceStage:
         self._proof = np.zeros((2, len(self._eeg)))  # prediction times truth, and prediction squared
         self._weights = np.zeros((features, len(layout.channels)), np.float32)
         self.rewind()
+
+    @property
+    def lookahead(self) -> int:
+        return max(1, int(DELAY_STEP_S * self._layout.rate_hz))
 
     def rewind(self) -> None:
         rate_hz, count = self._layout.rate_hz, len(self._references)
@@ -102,9 +105,6 @@ class ReferenceStage:
         self._fitted[:] = 0
         self._fitted[used] = np.linalg.solve(gram + np.diag(RIDGE * np.diag(gram) + TINY), self._moments[used])
         self._weights[:, self._eeg] = self._fitted * np.clip(self._proof[0] / (self._proof[1] + TINY), 0, 1)
-
-    def status(self) -> dict[str, Any]:
-        return {}
 
     def summary(self) -> dict[str, Any]:
         labels = [self._layout.labels[column] for column in self._references]

@@ -15,9 +15,11 @@ from inbore.core.children import Pipe
 from inbore.core.progress import Progress
 from inbore.core.settings import Settings
 from inbore.core.types import Chunk, Event, Layout
+from inbore.dsp import deferred
 from inbore.live.feed import RawReader, Step
 from inbore.live.resumption import Resumption
 from inbore.monitor.packets import Piece
+from inbore.pipeline.checkpoints import Checkpoints
 
 if TYPE_CHECKING:
     from inbore.pipeline.processor import Output, Processor
@@ -44,7 +46,12 @@ class Job(NamedTuple):
     make_processor: Callable[[Layout, Settings], "Processor"]
     for_window: bool
     """Whether the gradient-corrected signal is wanted too."""
-    resumption: Resumption
+    resumption: Resumption = Resumption()
+    checkpoints: Checkpoints | None = None
+    restore: int | None = None
+    """The number of the checkpoint to go on from."""
+    blanked: tuple[range, ...] = ()
+    """Samples that killed a cleaner, and are given to the pipeline as lost."""
 
 
 class Cleaned(NamedTuple):
@@ -73,13 +80,31 @@ class Cleaner:
 
     def __init__(self, job: Job, progress: Progress) -> None:
         self._job, self._resumption = job, job.resumption
-        self._processor = job.make_processor(job.layout, job.settings)
+        self._checkpoints = job.checkpoints
+        if job.checkpoints and job.restore is not None:
+            self._processor: Processor = job.checkpoints.load(job.restore)
+        else:
+            self._processor = job.make_processor(job.layout, job.settings)
         self._processor.warm_up(progress)
         self._raw = RawReader(job.folder, job.layout)
 
     def process(self, step: Step) -> Cleaned:
         markers = tuple(marker._replace(sample=marker.sample - self._resumption.start) for marker in step.markers)
-        return self._cleaned(self._processor.process(Chunk(self._raw.read(step), markers)))
+        data = self._raw.read(step)
+        for span in self._job.blanked:
+            data[max(span.start - step.start, 0) : max(span.stop - step.start, 0)] = float("nan")
+        return self._cleaned(self._processor.process(Chunk(data, markers)))
+
+    def save(self, number: int, wait: bool) -> bool:
+        """Write a checkpoint, and return whether that was done. Unless told to `wait`, not while a fit is running."""
+        if not (self._checkpoints and deferred.is_idle(None if wait else 0)):
+            return False
+        try:
+            self._checkpoints.save(number, self._processor)
+        except Exception:  # that only makes a restart slower, so the cleaning goes on
+            traceback.print_exc()
+            self._checkpoints = None
+        return self._checkpoints is not None
 
     def finish(self) -> Cleaned:
         return self._cleaned(self._processor.finish())

@@ -20,6 +20,7 @@ from inbore.live.results import Results
 from inbore.live.resumption import Resumption
 from inbore.live.track import Track
 from inbore.monitor.packets import Piece
+from inbore.pipeline.checkpoints import Checkpoints
 
 LONGEST_STEP_S = 0.5
 """While catching up. Otherwise a step is whatever the amplifier has just sent."""
@@ -27,6 +28,8 @@ STATUS_INTERVAL_S = 0.25
 """As often as the status line is drawn."""
 SUMMARY_INTERVAL_S = 10.0
 """How much of `session.json` a power cut may cost."""
+CHECKPOINT_S = 30.0
+"""Of signal: a few seconds' work to clean again, yet so rare that saving it delays under 1% of the samples."""
 
 
 class Cleaning(threading.Thread):
@@ -54,6 +57,7 @@ class Cleaning(threading.Thread):
         self._on_ready, self._deliver = on_ready, deliver
         self._ledger, self._summary = Ledger(track.layout.rate_hz), dict[str, Any]()
         self._reached = 0  # the furthest that any cleaner has come
+        self._checkpoint = Feed(track)  # stands where the next cleaner will begin
         self._cleaner: RemoteCleaner | None = None
         self._abandoned = False
 
@@ -82,6 +86,8 @@ class Cleaning(threading.Thread):
 
     def _clean_to_the_end(self) -> None:
         recovery, rate_hz = Recovery(), self._track.layout.rate_hz
+        with contextlib.suppress(OSError):  # without the memory, a new cleaner begins at the first sample
+            self._job = self._job._replace(checkpoints=Checkpoints(self._track.layout))
         while True:
             try:
                 return self._one_pass()
@@ -93,13 +99,17 @@ class Cleaning(threading.Thread):
                 self.position, self.recovering = None, True
                 self.restarts.append(str(death))
                 self._results.log_notice(f"The cleaning was started again at {clock(self._track.received_s)}: {death}.")
-            if remedy is Remedy.PASS_OVER:
+            skipped = range(self._reached, self._reached + self._track.layout.samples(recovery.skip_s))
+            if remedy is Remedy.BLANK:
+                self._job = self._job._replace(blanked=(*self._job.blanked, skipped))
+                self._report_skipped(skipped)
+            elif remedy is Remedy.START_AFRESH:
                 with contextlib.suppress(CleanerDied):
                     self._one_pass(until=self._reached)  # to end the run and the bad stretches that are open
-                self._pass_over(self._reached + self._track.layout.samples(recovery.skip_s))
+                self._start_afresh(skipped.stop)
 
     def _one_pass(self, until: int | None = None) -> None:
-        """A new cleaner, from where the job begins to `until` or the end of the track."""
+        """A new cleaner, from the last checkpoint to `until` or the end of the track."""
         self.position, self.loaded_share = None, 0.0
         self._ledger.begin_pass()
         self._cleaner = cleaner = RemoteCleaner(self._job)
@@ -113,7 +123,7 @@ class Cleaning(threading.Thread):
             self._store_summary(cleaner)
 
     def _feed(self, cleaner: RemoteCleaner, until: float) -> None:
-        feed, longest = Feed(self._track, self._job.resumption.start), self._track.layout.samples(LONGEST_STEP_S)
+        feed, longest = self._checkpoint.copy(), self._track.layout.samples(LONGEST_STEP_S)
         self.position, status_due_s, summary_due_s = feed.position, 0.0, 0.0
         while feed.position < until and (
             step := feed.next(int(min(longest, until - feed.position)), STATUS_INTERVAL_S)
@@ -129,20 +139,27 @@ class Cleaning(threading.Thread):
             if now_s >= status_due_s:  # also during silence, which shows that the cleaner lives
                 self.status, status_due_s = cleaner.call("status"), now_s + STATUS_INTERVAL_S
                 self._results.note_seizure((self.status.get("seizure") or {}).get("onset_s"))
+                self._save_if_due(cleaner, feed)
             elif now_s >= summary_due_s:
                 self._store_summary(cleaner)
                 summary_due_s = now_s + SUMMARY_INTERVAL_S
 
+    def _save_if_due(self, cleaner: RemoteCleaner, feed: Feed) -> None:
+        age_s, number = (feed.position - self._checkpoint.position) / self._track.layout.rate_hz, self._job.restore or 0
+        if age_s >= CHECKPOINT_S and cleaner.call("save", number + 1, age_s >= 2 * CHECKPOINT_S):
+            self._job, self._checkpoint = self._job._replace(restore=number + 1), feed.copy()
+            self._ledger.checkpoint()
+
     def _hand_on(self, cleaned: Cleaned) -> None:
-        """What no earlier pass has given."""
+        """Deliver what no earlier pass has given."""
         clean = cleaned.clean.since(self.cleaned)
         gradient = cleaned.gradient and cleaned.gradient.since(self.cleaned)
         events, candidates = self._ledger.new(cleaned.events), self._ledger.new(cleaned.candidates)
         self._deliver(Cleaned(clean, gradient, events, candidates))
         self.cleaned += len(clean.data)
 
-    def _pass_over(self, until: int) -> None:
-        """Give the samples up to there as a gap with its markers, and let the next cleaner begin after it."""
+    def _start_afresh(self, until: int) -> None:
+        """Give the samples up to there as a gap with its markers, and let a new pipeline begin after it."""
         layout, first, feed = self._track.layout, self.cleaned, Feed(self._track, self.cleaned)
         self.position = None
         while self.cleaned < until and not self._abandoned:
@@ -157,14 +174,19 @@ class Cleaning(threading.Thread):
         if stop_s > start_s:
             events.append(Event("BAD_gap", start_s, stop_s - start_s))
         self._hand_on(self._gap(0, events))
-        self.skipped.append(f"{stop_s - start_s:.1f} s from {clock(start_s, 1)}")
+        self._report_skipped(range(first, self.cleaned))
+        self._results.log_notice("After that, artifacts were learnt anew, and runs and spike types have new numbers.")
+        self._reached, self._checkpoint = self.cleaned, Feed(self._track, self.cleaned)
+        resumption = Resumption(self.cleaned, stop_s, self._ledger.highest.copy(), self._summary)
+        self._job = self._job._replace(resumption=resumption, restore=None)
+
+    def _report_skipped(self, samples: range) -> None:
+        rate_hz = self._track.layout.rate_hz
+        self.skipped.append(f"{len(samples) / rate_hz:.1f} s from {clock(samples.start / rate_hz, 1)}")
         self._results.log_notice(
             f"The cleaning failed twice at one place, so {self.skipped[-1]} are a gap in the cleaned signal; the raw "
-            "file has them. After that, artifacts were learnt anew, and runs and spike types have new numbers."
+            "file has them."
         )
-        self._reached = self.cleaned
-        resumption = Resumption(self.cleaned, stop_s, self._ledger.highest.copy(), self._summary)
-        self._job = self._job._replace(resumption=resumption)
 
     def _gap(self, samples: int, events: list[Event]) -> Cleaned:
         data = np.full((samples, len(self._track.layout.channels)), np.nan, np.float32)

@@ -1,5 +1,6 @@
 """Reading a raw file while it grows: which samples come next, with their markers, and the samples themselves."""
 
+import copy
 import heapq
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -36,6 +37,12 @@ class Feed:
         last = closed and self.position == saved
         step = Step(start, self.position, self._due(everything=last))
         return None if last and start == saved and not step.markers else step
+
+    def copy(self) -> "Feed":
+        """One that goes on from here by itself."""
+        other = copy.copy(self)
+        other._waiting = list(self._waiting)
+        return other
 
     def _due(self, everything: bool) -> tuple[Marker, ...]:
         markers, count = self._track.markers, len(self._track.markers)

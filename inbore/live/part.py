@@ -12,7 +12,6 @@ from inbore.live.cleaner import Cleaned, Job, new_processor
 from inbore.live.cleaning import Cleaning
 from inbore.live.publishing import Publisher, Publishing
 from inbore.live.results import Results
-from inbore.live.resumption import Resumption
 from inbore.live.runs import RunList
 from inbore.live.seizures import SeizureWatch
 from inbore.live.siren import Siren
@@ -56,7 +55,7 @@ class Part:
             self.monitor = plan.open_monitor(track.layout, track.folder) if plan.open_monitor else None
         except OSError:
             self.monitor, self._monitor_failed = None, True
-        job = Job(track.folder, track.layout, plan.settings, plan.make_processor, bool(self.monitor), Resumption())
+        job = Job(track.folder, track.layout, plan.settings, plan.make_processor, bool(self.monitor))
         self.cleaning = Cleaning(track, self.results, job, self._publishing.open, self._deliver)
         self._loading_at_s = time.monotonic()
         self.cleaning.start()

@@ -1,5 +1,6 @@
 """What to do when the cleaner has died, and how to keep its second pass from saying anything twice."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
@@ -11,26 +12,28 @@ SAME_PLACE_S = 1.0
 FIRST_SKIP_S = 2.0
 """Longer than a step and all that the stages hold back. It doubles while the deaths go on."""
 HEALTHY_S = 10.0
-"""This much new signal cleaned makes the next death a new matter."""
+"""After this much new signal has been cleaned, deaths are counted from zero again."""
 MOST_DEATHS = 10
-"""In one matter. That passes over half a minute of signal before giving up."""
+"""Without a healthy stretch between them. That leaves out up to half a minute of signal before giving up."""
 MOST_FAILED_STARTS = 3
-"""In a row. A cleaner that cannot load will not load later either."""
+"""Failures to load, in a row. A cleaner that cannot load will not load later either."""
 
 
 class Remedy(Enum):
-    REPEAT = auto()  # clean again from the start: the result is then as if nothing had happened
-    PASS_OVER = auto()  # leave out the stretch that kills it, and learn the artifacts anew after it
+    """In the order in which they are tried at one place."""
+
+    REPEAT = auto()  # clean again from the last checkpoint: the result is then as if nothing had happened
+    BLANK = auto()  # the same, with the stretch that kills it given as lost samples
+    START_AFRESH = auto()  # what was learnt kills it, so learn anew after that stretch
     GIVE_UP = auto()
 
 
 class Recovery:
     def __init__(self) -> None:
         self.skip_s = 0.0
-        """How much to pass over."""
-        self._deaths = self._failed_starts = 0
-        self._died_at_s: float | None = None
-        self._reached_s = 0.0
+        """How much to leave out."""
+        self._deaths = self._failed_starts = self._deaths_here = 0
+        self._died_at_s, self._reached_s = -math.inf, 0.0
 
     def after_death(self, died_at_s: float | None, reached_s: float) -> Remedy:
         """`died_at_s` is None if it never got to a sample. `reached_s` is the furthest that any pass has come."""
@@ -42,15 +45,16 @@ class Recovery:
             return Remedy.GIVE_UP
         if died_at_s is None:
             return Remedy.REPEAT
-        before_s, self._died_at_s = self._died_at_s, died_at_s
-        if before_s is None or abs(died_at_s - before_s) > SAME_PLACE_S:
-            return Remedy.REPEAT
-        self._died_at_s, self.skip_s = None, 2 * self.skip_s or FIRST_SKIP_S
-        return Remedy.PASS_OVER
+        self._deaths_here = self._deaths_here + 1 if abs(died_at_s - self._died_at_s) <= SAME_PLACE_S else 1
+        self._died_at_s = died_at_s
+        if self._deaths_here == 2:
+            self.skip_s = 2 * self.skip_s or FIRST_SKIP_S
+            return Remedy.BLANK
+        return Remedy.REPEAT if self._deaths_here == 1 else Remedy.START_AFRESH
 
 
 class Ledger:
-    """The events given so far. Every pass finds the same ones, though not always in the same order."""
+    """The events given since the last checkpoint. Every pass finds the same ones, though maybe in another order."""
 
     def __init__(self, rate_hz: float) -> None:
         self.highest: Counter[str] = Counter()
@@ -60,6 +64,11 @@ class Ledger:
         self._in_this_pass: Counter[tuple] = Counter()
 
     def begin_pass(self) -> None:
+        self._in_this_pass.clear()
+
+    def checkpoint(self) -> None:
+        """No later pass will find again what this one has found so far."""
+        self._given -= self._in_this_pass
         self._in_this_pass.clear()
 
     def new(self, events: Iterable[Event]) -> list[Event]:

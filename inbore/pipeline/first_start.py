@@ -15,33 +15,31 @@ import numba
 from llvmlite import binding
 from numba.core import event
 
+from inbore.core.block import Stage
 from inbore.core.memory import tune_memory
 from inbore.core.progress import Progress
 from inbore.core.settings import Settings
 from inbore.core.types import Channel, Layout
 from inbore.dsp.compiled import kernels
-from inbore.filters.lines.stage import LineStage
-from inbore.filters.pulse.stage import PulseStage
-from inbore.pipeline.kernels import rehearse_gradient
-from inbore.spikes.stage import SpikeStage
+from inbore.pipeline.second_core import halves
+from inbore.pipeline.stages import stages
 
 COMPILING = "Compiling the filters, on this first start only"
-OWN_STAGES = 2  # gradient and lines, which take as long to compile as the rest
 OWN_SHARE = 0.75  # of the kernels are compiled by this process, the smaller ones; it only sets the bar's pace
 
 
 def compile_if_needed(progress: Progress) -> None:
-    """Should the second process fail, this one compiles everything."""
+    """Fill numba's cache unless it is complete. Should the second process fail, this one compiles everything."""
     if numba.config.DISABLE_JIT or (receipt := _receipt()).exists():
         return
     progress(COMPILING, 0, 1)
-    rehearsals = _rehearsals()
+    first, second = _halves()
     with event.install_listener("numba:compile", _BeforeEachCompilation(lambda: _show(progress))):
         with _later_stages_elsewhere():
-            for rehearse in rehearsals[:OWN_STAGES]:
-                rehearse()
-        for rehearse in rehearsals[OWN_STAGES:]:
-            rehearse()
+            for stage in first:
+                stage.warm_up()
+        for stage in second:
+            stage.warm_up()
     with contextlib.suppress(OSError):
         for earlier in receipt.parent.glob(receipt.stem + ".*"):
             earlier.unlink()
@@ -58,10 +56,8 @@ def _receipt() -> Path:
     return Path(folder) / f"{name}.{hashlib.sha256(repr(versions).encode()).hexdigest()[:16]}"
 
 
-def _rehearsals() -> list[Callable[[], None]]:
-    layout, settings = Layout((Channel("Cz"), Channel("Pz")), 500.0), Settings()
-    later = LineStage(layout), PulseStage(layout, settings), SpikeStage(layout, settings)
-    return [rehearse_gradient, *(stage.warm_up for stage in later)]
+def _halves() -> tuple[list[Stage], list[Stage]]:
+    return halves(stages(Layout((Channel("Cz"), Channel("Pz")), 500.0), Settings()))
 
 
 def _show(progress: Progress) -> None:
@@ -100,6 +96,6 @@ def _end_if_orphaned() -> None:
 if __name__ == "__main__":
     tune_memory()
     event.register("numba:compile", _BeforeEachCompilation(_end_if_orphaned))
-    for rehearsal in _rehearsals()[OWN_STAGES:]:
-        rehearsal()
+    for later_stage in _halves()[1]:
+        later_stage.warm_up()
     os._exit(0)  # tidying up would take a second

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import Block
+from inbore.core.block import Block, Stage
 from inbore.core.progress import Progress, silent
 from inbore.core.settings import Settings
-from inbore.core.types import Array, Chunk, Layout, Marker
+from inbore.core.types import Array, Chunk, Event, Layout, Marker
 from inbore.filters.gradient.contract import Epoch, Rows
-from inbore.filters.gradient.offline.schedule import offline_stage
+from inbore.filters.gradient.offline.schedule import OfflineGradientStage
 from inbore.filters.gradient.offline.survey import FileRows, Reader, Segment, survey
-from inbore.filters.gradient.piecewise import PiecewiseStage
+from inbore.filters.gradient.piecewise import PiecewiseStage, with_method
 from inbore.filters.gradient.published import Bins
 from inbore.filters.guard import Guard
-from inbore.pipeline.columns import Gradient, on_voltages, voltages
-from inbore.pipeline.gradient import with_method
+from inbore.pipeline.chain import Chain, Tap, split_after
+from inbore.pipeline.columns import voltages
 from inbore.pipeline.processor import Output, Processor
 
 PIECE_S = 2.0  # long enough that each call's overhead does not count
-REHEARSAL_S = 90.0  # by then the later stages have learnt
-REHEARSAL_VALUES = 30_000_000  # these are held in memory
+TRAINING_S = 90.0  # by then the later stages have learnt
+TRAINING_VALUES = 30_000_000  # these are held in memory
 
 
 def process_offline(
@@ -42,9 +42,15 @@ def process_offline(
     pieces = [(start, min(start + step, samples)) for start in range(0, samples, step)]
     gradient = None
     if settings.gradient != "off" and len(layout.electrical):
-        gradient = on_voltages(layout, _gradient(layout, settings, read, pieces, markers, progress))
-    processor = Processor(layout, settings, templates, gradient)
-    return processor, _outputs(processor, _chunks(read, pieces, sorted(markers)))
+        gradient = _gradient(layout, settings, read, pieces, markers, progress)
+    training_s = min(TRAINING_S, TRAINING_VALUES / len(layout.channels) / layout.rate_hz)
+
+    def pretrain_later_stages(stages: list[Stage]) -> list[Stage]:
+        earlier, later = split_after(stages, Tap)
+        return [*earlier, _Pretrained(later, min(math.ceil(training_s / PIECE_S), len(pieces)))]
+
+    processor = Processor(layout, settings, templates, gradient, pretrain_later_stages)
+    return processor, processor.process_all(_chunks(read, pieces, sorted(markers)))
 
 
 def _gradient(
@@ -54,7 +60,7 @@ def _gradient(
     pieces: list[tuple[int, int]],
     markers: Sequence[Marker],
     progress: Progress,
-) -> Gradient:
+) -> Stage:
     own, columns, samples = voltages(layout), layout.electrical, pieces[-1][1] if pieces else 0
 
     def finite(start: int, stop: int) -> Array:
@@ -77,13 +83,13 @@ def _gradient(
             progress("Finding the scanner's runs", stop, samples)
 
     raw, bad = FileRows(finite, samples, layout.rate_hz), FileRows(faulty, samples, layout.rate_hz)
-    segments, log = survey(own, settings, guarded(), list(markers), raw, bad)
-    stage = offline_stage(own, segments, log, raw, bad)
+    segments, log = survey(own, settings, guarded(), markers, raw, bad)
+    stage = OfflineGradientStage(own, segments, log, raw, bad)
     if settings.gradient != "bins":
-        return with_method(stage, layout, settings)
+        return with_method(stage, settings.gradient)
     bins = Bins()
     bins.learn_all(_volumes(segments, raw))
-    return PiecewiseStage(own, stage, bins)
+    return PiecewiseStage(stage, bins)
 
 
 def _volumes(segments: list[Segment], raw: Rows) -> Iterator[tuple[Array, Epoch]]:
@@ -100,14 +106,21 @@ def _chunks(read: Reader, pieces: list[tuple[int, int]], markers: list[Marker]) 
         given = due
 
 
-def _outputs(processor: Processor, chunks: Iterator[Chunk]) -> Iterator[Output]:
-    layout = processor.layout
-    corrected = map(processor.correct, chunks)
-    seconds = min(REHEARSAL_S, REHEARSAL_VALUES / len(layout.channels) / layout.rate_hz)
-    opening = list(itertools.islice(corrected, math.ceil(seconds / PIECE_S)))
-    processor.rehearse(block for block, _ in opening)
-    while opening:
-        yield processor.refine(*opening.pop(0))
-    for block, events in corrected:
-        yield processor.refine(block, events)
-    yield processor.finish()
+class _Pretrained(Chain):
+    """Lets its stages learn from the first `count` blocks, and then gives them those blocks again."""
+
+    def __init__(self, stages: list[Stage], count: int) -> None:
+        super().__init__(stages)
+        self._count, self._opening = count, list[Block]()
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        if not self._count:
+            return super().process(block)
+        super().process(block)
+        self._opening.append(block)
+        self._count -= 1
+        if self._count:
+            return Block.plain(0, block.data[:0]), []
+        self.rewind()
+        results = [Chain.process(self, self._opening.pop(0)) for _ in range(len(self._opening))]
+        return Block.join([block for block, _ in results]), [event for _, events in results for event in events]

@@ -1,6 +1,7 @@
 """Drives the stages: one causal pipeline for live, file and library use."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +11,15 @@ from inbore.core.block import Block, Stage
 from inbore.core.progress import Progress, silent
 from inbore.core.settings import Settings
 from inbore.core.types import Chunk, Event, Layout
-from inbore.filters.guard import Guard
-from inbore.pipeline.columns import Gradient
-from inbore.pipeline.kernels import rehearse_gradient
-from inbore.pipeline.second_core import SecondCore
-from inbore.pipeline.spans import BadSpans, InputMarks
+from inbore.pipeline.chain import Chain, Tap
+from inbore.pipeline.first_start import compile_if_needed
 from inbore.pipeline.stages import stages
+from inbore.spikes.templates import Template
 
 WARMING_UP = "Preparing the filters"
+
+Wrap = Callable[[list[Stage]], list[Stage]]
+"""Puts some of the stages inside another, which changes when or where they run."""
 
 
 @dataclass(frozen=True)
@@ -32,126 +34,64 @@ class Output:
 
 
 class Processor:
-    """Any chunking of the input gives the same signal and events."""
+    """Any chunking of the input gives the same signal and events. A pickled one goes on as it would have."""
 
     def __init__(
         self,
         layout: Layout,
         settings: Settings,
-        templates: Sequence[Any] = (),
-        gradient: Gradient | None = None,
-        share_only: bool = False,
+        templates: Sequence[Template] = (),
+        gradient: Stage | None = None,
+        wrap: Wrap = list,
     ) -> None:
-        """`gradient` takes the place of the stage that the settings ask for. `share_only` is for a second core."""
+        """`gradient` replaces the live gradient stage. If `wrap` hides the `Tap`, no `gradient_corrected` is given."""
         self.layout = layout
-        self._earlier, self._later, self._gradient, self._handed_over = stages(
-            layout, settings, templates, gradient, share_only
-        )
-        self._stages = [*self._earlier, *self._later]
-        self._spans = BadSpans(layout.rate_hz)
-        self._input_marks = InputMarks()
-        self._count = 0
-        self._summaries_elsewhere: list[dict[str, Any]] = []
+        self._stages = wrap(stages(layout, settings, templates, gradient))
+        self._chain = Chain(self._stages)
+        self._tap = next((stage for stage in self._stages if isinstance(stage, Tap)), Tap())
+        self._received = 0
 
     @property
     def lookahead(self) -> int:
         """The most samples that are held back at present."""
-        return sum(stage.lookahead for stage in self._stages)
+        return self._chain.lookahead
 
     def warm_up(self, progress: Progress = silent) -> None:
         """Load the kernels, or compile them on the first start, so that no sample has to wait for that."""
-        from inbore.pipeline.first_start import compile_if_needed  # which imports every stage
-
         compile_if_needed(progress)
-        steps = [rehearse_gradient, *(stage.warm_up for stage in self._later)]
-        for done, step in enumerate(steps):
-            progress(WARMING_UP, done, len(steps))
-            step()
-        progress(WARMING_UP, len(steps), len(steps))
+        for done, stage in enumerate(self._stages):
+            progress(WARMING_UP, done, len(self._stages))
+            stage.warm_up()
+        progress(WARMING_UP, len(self._stages), len(self._stages))
 
     def process(self, chunk: Chunk) -> Output:
-        return self.refine(*self.correct(chunk))
+        block = Block.plain(self._received, chunk.data, chunk.markers)
+        self._received = block.stop
+        return self._output(*self._chain.process(block))
 
     def finish(self) -> Output:
         """What was still held back at the end of the input."""
-        return self.refine(*self.correct(None), last=True)
+        return self._output(*self._chain.finish())
 
-    def process_all(self, chunks: Iterable[Chunk], second_core: SecondCore | None = None) -> Iterator[Output]:
-        """`process` each chunk, then `finish`.
-
-        With a `second_core`, each output is good only until the next, and `gradient_corrected` lacks the lines too.
-        """
-        if second_core is None:
-            yield from map(self.process, chunks)
-            yield self.finish()
-            return
-        self._later = self._later[self._handed_over :]
-        for block, events, last in second_core.process(chunks):
-            yield self.refine(block, events, last)
-        self._summaries_elsewhere = second_core.summaries
-
-    def process_share(self, chunk: Chunk | None) -> tuple[Block, list[Event]]:
-        """What a second core does of `process`, or with None of `finish`."""
-        block, events = self.correct(chunk)
-        block, found = _through(self._later, block, last=chunk is None)
-        return block, events + found
-
-    def summaries(self) -> list[dict[str, Any]]:
-        """Of each stage, wherever it ran."""
-        elsewhere = self._summaries_elsewhere
-        return [*elsewhere, *(stage.summary() for stage in self._stages[len(elsewhere) :])]
-
-    def correct(self, chunk: Chunk | None) -> tuple[Block, list[Event]]:
-        """The first half of `process`, up to the gradient stage. None ends the input."""
-        data, markers = chunk or Chunk(np.empty((0, len(self.layout.channels))))
-        block = Block.plain(self._count, data)
-        self._count = block.stop
-        block = self._input_marks.flag(block, markers)
-        if self._gradient:
-            self._gradient.add_markers(markers)
-        block, events = _through(self._earlier, block, last=chunk is None)
-        return block, [*(Event("marker", m.sample / self.layout.rate_hz, value=m.text) for m in markers), *events]
-
-    def refine(self, corrected: Block, events: list[Event], last: bool = False) -> Output:
-        """The second half of `process`."""
-        clean, found = _through(self._later, corrected, last)
-        found += self._spans.add(clean) + (self._spans.finish() if last else [])
-        marked = [event for event in found if event.kind != "candidate"]
-        return Output(clean, corrected, events + marked, [event for event in found if event.kind == "candidate"])
-
-    def rehearse(self, corrected: Iterable[Block]) -> None:
-        """Let the later stages learn from the first gradient-corrected blocks, which `refine` is then given anew."""
-        for block in corrected:
-            _through(self._later, block, last=False)
-        for stage in self._later:
-            stage.rewind()
+    def process_all(self, chunks: Iterable[Chunk]) -> Iterator[Output]:
+        """`process` each chunk, then `finish`."""
+        nothing = Chunk(self._or_empty(None).data)
+        yield from map(self.process, itertools.chain(chunks, [nothing] * sum(stage.backlog for stage in self._stages)))
+        yield self.finish()
 
     def status(self) -> dict[str, Any]:
         """The present state of scanner, heart, channels and spikes, for the display."""
-        return _merged(stage.status() for stage in self._stages) | {"delay_s": self.lookahead / self.layout.rate_hz}
+        return self._chain.status() | {"delay_s": self.lookahead / self.layout.rate_hz}
 
     def summary(self) -> dict[str, Any]:
         """What was found, for `session.json`."""
-        return {"runs": [], "warnings": []} | _merged(self.summaries())
+        return {"runs": [], "warnings": []} | self._chain.summary()
 
+    def _output(self, clean: Block | None, events: list[Event]) -> Output:
+        corrected, self._tap.block = self._tap.block, None
+        marked = [event for event in events if event.kind != "candidate"]
+        candidates = [event for event in events if event.kind == "candidate"]
+        return Output(self._or_empty(clean), self._or_empty(corrected), marked, candidates)
 
-def _through(half: Sequence[Stage | Guard | Gradient], block: Block, last: bool) -> tuple[Block, list[Event]]:
-    events = []
-    for stage in half:
-        block, found = stage.process(block)
-        events += found
-        if last:
-            rest, found = stage.finish()
-            block = Block.join([block, rest])
-            events += found
-    return block, events
-
-
-def _merged(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    """Several stages may add to the warnings, the doubts and the bad channels."""
-    merged: dict[str, Any] = {}
-    for part in parts:
-        for key, value in part.items():
-            shared = key in ("warnings", "doubts", "bad_channels")
-            merged[key] = list(dict.fromkeys([*merged.get(key, []), *value])) if shared else value
-    return merged
+    def _or_empty(self, block: Block | None) -> Block:
+        return Block.plain(self._received, np.empty((0, len(self.layout.channels)))) if block is None else block

@@ -1,62 +1,41 @@
 """Every stage of the pipeline, in order."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 from inbore.core.block import Stage
 from inbore.core.settings import Settings
 from inbore.core.types import Layout
+from inbore.filters.gradient.piecewise import with_method
+from inbore.filters.gradient.stage import LiveGradientStage
 from inbore.filters.guard import Guard
 from inbore.filters.lines.stage import LineStage
-from inbore.pipeline.columns import Gradient
-from inbore.pipeline.gradient import live_gradient
-
-
-class Stages(NamedTuple):
-    earlier: list[Guard | Gradient]
-    later: list[Stage]
-    gradient: Gradient | None
-    """The one of `earlier` that takes the markers."""
-    handed_over: int
-    """How many of `later` go with `earlier` to a second core, which evens out the work."""
+from inbore.filters.movement import MovementStage
+from inbore.filters.pulse.stage import PulseStage, check_components
+from inbore.filters.reference import ReferenceStage
+from inbore.pipeline.chain import Tap
+from inbore.pipeline.columns import on_voltages, voltages
+from inbore.pipeline.spans import BadSpans, InputMarkers
+from inbore.spikes.stage import SpikeStage
+from inbore.spikes.templates import Template
 
 
 def stages(
-    layout: Layout,
-    settings: Settings,
-    templates: Sequence[Any] = (),
-    gradient: Gradient | None = None,
-    share_only: bool = False,
-) -> Stages:
-    """Those that the settings ask for. `gradient` takes the place of the live gradient stage.
-
-    With `share_only` they end where a second core's share does, and the rest is not even imported.
-    """
-    has_eeg = bool(len(layout.indices("eeg")))
-    if gradient is None and settings.gradient != "off" and len(layout.electrical):
-        gradient = live_gradient(layout, settings)
-
-    earlier: list[Guard | Gradient] = [Guard(layout)]
-    if gradient:
-        earlier.append(gradient)
-    later: list[Stage] = []
-    if has_eeg and settings.lines != "off":
-        later.append(LineStage(layout))
-    handed_over = len(later)
-    if share_only:
-        return Stages(earlier, later, gradient, handed_over)
-
-    from inbore.filters.movement import MovementStage
-    from inbore.filters.pulse.stage import PulseStage, check_components
-    from inbore.filters.reference import ReferenceStage
-    from inbore.spikes.stage import SpikeStage
-
+    layout: Layout, settings: Settings, templates: Sequence[Template] = (), gradient: Stage | None = None
+) -> list[Stage]:
+    """Those that the settings ask for. `gradient`, for the voltage channels, replaces the live gradient stage."""
     check_components(layout, settings)
+    has_eeg = bool(len(layout.indices("eeg")))
+    chosen: list[Stage] = [InputMarkers(layout.rate_hz), Guard(layout)]
+    if settings.gradient != "off" and len(layout.electrical):
+        gradient = gradient or with_method(LiveGradientStage(voltages(layout), settings), settings.gradient)
+        chosen.append(on_voltages(layout, gradient))
+    chosen.append(Tap())  # the gradient-corrected signal
+    if has_eeg and settings.lines != "off":
+        chosen.append(LineStage(layout))
     if has_eeg and len(layout.indices("reference")):
-        later.append(ReferenceStage(layout))
+        chosen.append(ReferenceStage(layout))
     if has_eeg and settings.pulse != "off":
-        later.append(PulseStage(layout, settings))
+        chosen.append(PulseStage(layout, settings))
     if has_eeg:
-        later.append(MovementStage(layout, settings.electrodes))
-    later.append(SpikeStage(layout, settings, templates))
-    return Stages(earlier, later, gradient, handed_over)
+        chosen.append(MovementStage(layout, settings.electrodes))
+    return [*chosen, SpikeStage(layout, settings, templates), BadSpans(layout.rate_hz)]

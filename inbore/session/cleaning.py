@@ -11,8 +11,7 @@ from inbore.core.types import Array
 from inbore.files import Recording
 from inbore.head.choice import prepare_head
 from inbore.pipeline.first_start import compile_if_needed
-from inbore.pipeline.processor import Output, Processor
-from inbore.pipeline.second_core import SecondCore
+from inbore.pipeline.processor import Output, Processor, Wrap
 from inbore.session.carrying import carry_over, session_of
 from inbore.session.folder import check_room, check_unused, create_folder
 from inbore.session.templates import load_templates
@@ -26,7 +25,7 @@ def process(
     settings: Settings,
     offline: bool = False,
     progress: Progress = silent,
-    second_core: SecondCore | None = None,
+    wrap: Wrap = list,
 ) -> tuple[Processor, Iterator[Output]]:
     """The outputs in order, and the processor, whose summary is final once they are used up."""
     templates = load_templates(settings, recording.layout)
@@ -37,11 +36,11 @@ def process(
 
         signal = (recording.read, recording.samples, recording.markers)
         return process_offline(recording.layout, settings, *signal, templates, progress)
-    processor = Processor(recording.layout, settings, templates)
+    processor = Processor(recording.layout, settings, templates, wrap=wrap)
 
     def outputs() -> Iterator[Output]:
         progress("Cleaning", 0, recording.samples)
-        for output in processor.process_all(recording.chunks(), second_core):
+        for output in processor.process_all(recording.chunks()):
             yield output
             progress("Cleaning", output.clean.stop, recording.samples)
 
@@ -68,7 +67,7 @@ def write_session(
     offline: bool = False,
     progress: Progress = silent,
     earlier: Path | None = None,
-    second_core: SecondCore | None = None,
+    wrap: Wrap = list,
 ) -> None:
     """The folder is made only once the settings have been accepted.
 
@@ -76,7 +75,7 @@ def write_session(
     """
     earlier = earlier or session_of(recording)
     check_room(check_unused(folder), recording.samples * len(recording.layout.channels) * _BYTES_PER_VALUE)
-    processor, outputs = process(recording, settings, offline, progress, second_core)
+    processor, outputs = process(recording, settings, offline, progress, wrap)
     source = file_source(recording, create_folder(folder))
     with SessionWriter(
         folder, recording.layout, settings, source, started=recording.started, offline=offline

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import GAP, Block
+from inbore.core.block import GAP, Block, Stage
 from inbore.core.settings import Settings
 from inbore.core.types import Channel, Event, Layout
 from inbore.spikes.background import Background
@@ -22,9 +22,7 @@ from inbore.spikes.templates import Template
 _LEAST_SEARCHED = 0.5  # of the recording; under this, the user is told
 
 
-class SpikeStage:
-    lookahead = 0
-
+class SpikeStage(Stage):
     def __init__(self, layout: Layout, settings: Settings, templates: Sequence[Template] = ()) -> None:
         self._layout = layout
         self._settings = settings
@@ -46,7 +44,6 @@ class SpikeStage:
         self._marks = Marks(self._cap.labels)
         self._second: list[Samples] = []
         self._samples = 0
-        self._received = 0
         self._searched_by_second = array("q", [0])
         self._ever_bad = self._watch.excluded.copy()
 
@@ -61,15 +58,14 @@ class SpikeStage:
         stage.process(block)
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
-        self._received = block.stop
         if not len(block) or not self._cap.labels:
             return block, []
         return block, self._search(self._resampler.push(block))
 
-    def finish(self) -> tuple[Block, list[Event]]:
+    def finish(self) -> tuple[None, list[Event]]:
         events = self._search(self._resampler.flush())
         events += self._marks.finish(self._focal.finish(), self._samples / RATE_HZ)
-        return Block.plain(self._received, np.zeros((0, len(self._layout.channels)))), events
+        return None, events
 
     def _search(self, samples: Samples | None) -> list[Event]:
         """Channels and background change only at whole seconds, so that chunking cannot matter."""

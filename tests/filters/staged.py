@@ -10,6 +10,7 @@ from inbore.core.block import Block
 from inbore.core.settings import Settings
 from inbore.filters.ticks import Clock, TickHistory
 from inbore.pipeline import stages as pipeline
+from inbore.pipeline.chain import Tap, split_after
 from inbore.simulate import scoring
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Scenario
@@ -18,7 +19,7 @@ CLOCK = Clock(250)
 
 
 def stages(layout, settings):
-    return pipeline.stages(layout, replace(settings, gradient="off", spikes="off")).later[:-1]
+    return split_after(pipeline.stages(layout, replace(settings, gradient="off", spikes="off")), Tap)[1][:-2]
 
 
 @cache
@@ -79,8 +80,9 @@ def run(chain, block, sizes=(4096,)):
             if not len(rest):
                 break
         out, found = stage.finish()
-        assert out.stop == block.stop
-        block, events, most_held = Block.join([*parts, out]), events + found, most_held + held
+        parts += [] if out is None else [out]
+        assert parts[-1].stop == block.stop
+        block, events, most_held = Block.join(parts), events + found, most_held + held
     return Result(block, events, chain, most_held)
 
 

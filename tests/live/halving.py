@@ -12,12 +12,13 @@ from inbore.core.types import Channel, Event, Layout
 LAYOUT = Layout((Channel("C3"), Channel("C4")), 1000.0)
 POISON = 12345.0
 HELD = 30
+FIRST = np.float32(np.random.default_rng(0).normal(0, 20))  # the rig's first value
 
 
 class Halving:
     """Halves the signal and marks the input's markers. `before_each` gets the samples so far, or -1 while loading."""
 
-    def __init__(self, before_each=lambda count: None):
+    def __init__(self, before_each=int):
         self.count, self.largest, self.before_each, self.state = 0, 0, before_each, {}
 
     @classmethod
@@ -72,6 +73,30 @@ class Spiking(Halving):
     def summary(self):
         spikes = {"count": self.spikes, "types": [{"cluster": 1, "count": self.spikes}]}
         return {"runs": [{"run": 1, "onset_s": 0.0}], "spikes": spikes, "warnings": []}
+
+
+class Counting(Spiking):
+    """Tells in its summary how many samples this process has given it."""
+
+    in_this_process = 0
+
+    def process(self, chunk):
+        Counting.in_this_process += len(chunk.data)
+        return super().process(chunk)
+
+    def summary(self):
+        return super().summary() | {"in_this_process": Counting.in_this_process}
+
+
+class Spoilt(Spiking):
+    """Fails on the sample after the last of its first two seconds, whatever that holds, unless it began later."""
+
+    def process(self, chunk):
+        if not self.count and len(chunk.data):
+            self.doomed = chunk.data[0, 0] == FIRST
+        if self.count + len(chunk.data) > 2000 and self.doomed:
+            self.succumb()
+        return super().process(chunk)
 
 
 class Crashing(Spiking):

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from inbore.core.types import Event, Marker
-from inbore.live import recovery, remote
+from inbore.live import cleaning, recovery, remote
 from inbore.live.recovery import Ledger, Recovery, Remedy
 from inbore.live.resumption import Resumption
 from inbore.session.reader import read_session
 from inbore.stream.source import Samples
-from tests.live.halving import POISON, Crashing, Halving, Hanging, Spiking
+from tests.live.halving import POISON, Counting, Crashing, Halving, Hanging, Spiking, Spoilt
 from tests.live.rig import DATA, Rig, Window, signals
 from tests.stream.stand_ins import wait_until
 
-REPEAT, PASS_OVER, GIVE_UP = Remedy
+REPEAT, BLANK, START_AFRESH, GIVE_UP = Remedy
 
 
 def cleaners():
@@ -60,11 +60,42 @@ def test_a_killed_cleaner_catches_up_and_nothing_is_lost_or_doubled(tmp_path):
     assert not cleaners() and not (tmp_path / "error.log").exists()
 
 
+def test_a_new_cleaner_goes_on_from_the_last_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr(cleaning, "CHECKPOINT_S", 2.0)
+    monkeypatch.setattr(cleaning, "STATUS_INTERVAL_S", 0.001)
+    rig, saved = Rig(tmp_path, Counting.make), lambda: rig.runner._parts[0].cleaning._checkpoint.position
+    rig.send(Marker(700, "before"), Marker(3500, "early"), np.s_[:2000])
+    wait_until(lambda: rig.latest and saved() == 2000)
+    rig.send(np.s_[2000:3000], Marker(1900, "late"))
+    rig.await_saved(2970, "clean")
+    cleaners()[0].kill()
+    rig.await_alarm("CLEANING RESTARTED")
+    rig.send(np.s_[3000:])
+    assert rig.end()[0][2:] == (6, [])
+    np.testing.assert_array_equal(signals(tmp_path)[1], DATA / 2)
+    assert of_kind(tmp_path, "spike") == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5]
+    assert of_kind(tmp_path, "marker", "value") == ["before", "late", "early"]
+    assert read_session(tmp_path).info["in_this_process"] == 4000
+
+
 @pytest.mark.parametrize("kind", [Crashing, Hanging])
-def test_a_sample_that_always_ends_the_cleaner_is_passed_over(tmp_path, monkeypatch, kind):
+def test_a_sample_that_always_ends_the_cleaner_costs_only_a_gap(tmp_path, monkeypatch, kind):
     if kind is Hanging:
         monkeypatch.setattr(remote, "STUCK_S", 1.0)
     rig = Rig(tmp_path, kind.make)
+    send_with_poison_at_2_s(rig)
+    assert rig.end()[0].faults == []
+    session, expected = read_session(tmp_path), DATA / 2
+    expected[2000:4000] = 0  # as this pipeline fills lost samples
+    np.testing.assert_array_equal(signals(tmp_path)[1], expected)
+    assert of_kind(tmp_path, "marker", "value") == ["before", "within", "after"]
+    assert (set(of_kind(tmp_path, "spike", "cluster")), of_kind(tmp_path, "run", "run")) == ({1}, [1])
+    assert session.complete and "2.0 s from 0:02.0 are a gap" in str(session.info["warnings"])
+    assert ("stuck" in str(rig.alarms)) if kind is Hanging else "succumb" in (tmp_path / "error.log").read_text("utf-8")
+
+
+def test_a_state_that_always_ends_the_cleaner_is_given_up_for_a_new_one(tmp_path, in_this_process):
+    rig = Rig(tmp_path, Spoilt.make)
     send_with_poison_at_2_s(rig)
     assert rig.end()[0].faults == []
     session, expected = read_session(tmp_path), DATA / 2
@@ -76,14 +107,13 @@ def test_a_sample_that_always_ends_the_cleaner_is_passed_over(tmp_path, monkeypa
     assert (of_kind(tmp_path, "run"), of_kind(tmp_path, "run", "run")) == ([0, 4], [1, 2])
     assert session.info["runs"] == [{"run": 1, "onset_s": 0}, {"run": 2, "onset_s": 4}]
     assert session.info["spikes"] == {"count": 4, "types": [{"cluster": 1, "count": 2}, {"cluster": 2, "count": 2}]}
-    assert "failed twice at one place" in str(session.info["warnings"])
-    assert ("stuck" in str(rig.alarms)) if kind is Hanging else "succumb" in (tmp_path / "error.log").read_text("utf-8")
+    assert "learnt anew" in str(session.info["warnings"])
 
 
 def test_a_cleaner_that_cannot_even_finish_leaves_a_gap_where_it_held_samples(tmp_path, in_this_process):
-    class Unfinishing(Spiking):
+    class Unfinishing(Spoilt):
         def finish(self):
-            return super().finish() if self.count != 2000 or len(made) > 3 else 1 / 0
+            return super().finish() if self.count != 2000 or len(made) > 4 else 1 / 0
 
     made = []
     rig = Rig(tmp_path, lambda *_: made.append(Unfinishing()) or made[-1])
@@ -118,12 +148,21 @@ def test_a_second_request_to_stop_ends_a_busy_cleaner_and_keeps_the_recording(tm
     [
         ([(100, 100), (200, 200), (300, 300)], [REPEAT] * 3, 0),
         ([(100, 100), (None, 100), (40, 100), (70, 100)], [REPEAT] * 4, 0),
-        ([(100, 100), (99.6, 100), (102, 102), (102, 102)], [REPEAT, PASS_OVER] * 2, 4),
-        ([(100, 100), (100, 100), (200, 200), (200, 200)], [REPEAT, PASS_OVER] * 2, 2),
+        ([(100, 100), (99.6, 100), (102, 102), (102, 102)], [REPEAT, BLANK] * 2, 4),
+        ([(100, 100), (100, 100), (200, 200), (200, 200)], [REPEAT, BLANK] * 2, 2),
+        ([(100, 100), (100, 100), (100.5, 100.5), (102.5, 102.5)], [REPEAT, BLANK, START_AFRESH, REPEAT], 2),
         ([(None, 0)] * 3, [REPEAT, REPEAT, GIVE_UP], 0),
-        ([(t, t) for t in (0, 0, 2, 2, 6, 6, 14, 14, 30, 30)], [*[REPEAT, PASS_OVER] * 4, REPEAT, GIVE_UP], 16),
+        ([(t, t) for t in (0, 0, 2, 2, 6, 6, 14, 14, 30, 30)], [*[REPEAT, BLANK] * 4, REPEAT, GIVE_UP], 16),
     ],
-    ids=["now and then", "while catching up", "a long bad stretch", "two faults", "never loads", "always"],
+    ids=[
+        "now and then",
+        "while catching up",
+        "a long stretch",
+        "two faults",
+        "spoilt",
+        "never loads",
+        "always",
+    ],
 )
 def test_what_follows_a_death(deaths, remedies, skip_s):
     course = Recovery()

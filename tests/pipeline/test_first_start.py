@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -24,13 +25,13 @@ def test_a_warm_start_loads_every_kernel_but_not_the_compiler():
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """Gives the progress that a start shows."""
-    receipt, rehearsals = first_start._receipt, []
+    receipt, stages = first_start._receipt, []
     monkeypatch.setattr(first_start, "_receipt", lambda: tmp_path / receipt().name)
-    monkeypatch.setattr(first_start, "_rehearsals", lambda: rehearsals)
+    monkeypatch.setattr(first_start, "_halves", lambda: (stages, []))
     monkeypatch.setattr(first_start, "_later_stages_elsewhere", first_start.contextlib.nullcontext)
 
     def run(*steps):
-        rehearsals[:], shown = steps, []
+        stages[:], shown = [SimpleNamespace(warm_up=step) for step in steps], []
         first_start.compile_if_needed(lambda task, done, total: shown.append(done / total))
         return shown
 

@@ -9,7 +9,7 @@ from inbore.core.block import Block
 from inbore.core.settings import Settings
 from inbore.core.types import Chunk, Marker
 from inbore.pipeline.processor import Processor
-from inbore.pipeline.second_core import SecondCore
+from inbore.pipeline.second_core import InProcess
 from inbore.simulate.programme import Run, Sequence
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Focus, Scenario
@@ -26,14 +26,16 @@ def simulation():
 
 
 def second_cores():
-    return [child for child in multiprocessing.active_children() if child.name == SecondCore.__module__]
+    return [child for child in multiprocessing.active_children() if child.name == InProcess.__module__]
 
 
 def cleaned(layout, settings, chunks, two_cores):
-    processor = Processor(layout, settings)
-    with contextlib.closing(SecondCore(layout, settings, CHUNK)) if two_cores else contextlib.nullcontext() as second:
+    with (
+        contextlib.closing(InProcess(len(layout.channels), CHUNK)) if two_cores else contextlib.nullcontext() as second
+    ):
+        processor = Processor(layout, settings, wrap=second.take_first_half if second else list)
         blocks, events = [], []
-        for output in processor.process_all(chunks, second):
+        for output in processor.process_all(chunks):
             blocks.append(output.clean.copy())
             events += output.events
     return Block.join(blocks), events, processor.summary()
@@ -75,4 +77,4 @@ def test_the_death_of_the_other_process_is_told_with_a_remedy(simulation):
 def test_an_error_over_there_is_raised_here(simulation):
     with pytest.raises(AttributeError) as caught:
         cleaned(simulation.layout, Settings(), [Chunk(simulation.data[:CHUNK], ("no marker",))], two_cores=True)
-    assert "process_share" in caught.value.__notes__[0]
+    assert "spans.py" in caught.value.__notes__[0]

@@ -1,4 +1,4 @@
-"""All that timing and model know of each other: the timing names an `Epoch`, and the model answers with its `Fit`."""
+"""What timing and model know of each other: the timing names an `Epoch`, and the model answers with an `EpochFit`."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -21,7 +21,7 @@ class Epoch(NamedTuple):
     is_slice: bool = True
 
 
-class Fit(NamedTuple):
+class EpochFit(NamedTuple):
     """How an epoch compared with its prediction."""
 
     late: float
@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     unexplained: float
     """The share of the artifact's fast power that is left in the median channel."""
     in_step: bool
-    """That is no more than the EEG explains."""
+    """Whether that share is no more than the EEG explains."""
     band_power: float
     """What is left in the EEG's upper band."""
 
@@ -44,7 +44,7 @@ class Clock(Protocol):
     def is_certain(self, number: int) -> bool:
         """Whether this epoch is known to take place in full."""
 
-    def hear(self, number: int, epoch: Epoch, fit: Fit | None) -> bool:
+    def update(self, number: int, epoch: Epoch, fit: EpochFit | None) -> bool:
         """Take an epoch's fit, which is None if its samples were lost. False ends the lock."""
 
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any
 
 from inbore.core.types import Array
 from inbore.filters.gradient.contract import Epoch
@@ -12,8 +12,6 @@ PHASE_GAIN = 0.15  # share of each slice's timing error that is corrected at onc
 PERIOD_GAIN = PHASE_GAIN**2 / 6  # a little under critical damping, which is at a quarter
 MOST_GAIN_SLICES = 8  # a long cycle's period is corrected no faster than this one's, or the loop would ring
 SHORTEST_PAUSE = 0.5  # samples; a shorter pause stays in the epoch of the slice before it
-
-Model = TypeVar("Model")
 
 
 class Cycle:
@@ -67,14 +65,27 @@ class Cycle:
         self.period += change
 
 
-@dataclass(frozen=True)
-class Lock(Generic[Model]):
+@dataclass
+class Lock:
     """A sequence that was found: its timing, and the model of its artifact."""
 
-    model: Model
+    model: Any
+    """The `Template`, of which the timing knows nothing."""
     cycle: Cycle
     first: int
     """The number of the first epoch that was found."""
     last_onset: float
     quiet_power: float | None = None
-    """`Fit.band_power` of the EEG before the scanner began."""
+    """`EpochFit.band_power` of the EEG before the scanner began."""
+    mixing: Any = None
+    """Where a known template was found again: the `Mixing` that replaces its own once the lock takes effect."""
+    from_silence: bool = False
+    """It begins with its run's first slice. The tracker sets this."""
+
+    @property
+    def onset(self) -> float:
+        return self.cycle.epoch(self.first).onset
+
+    def found_epochs(self) -> list[Epoch]:
+        """Those from which it was made."""
+        return self.cycle.epochs(self.first, self.last_onset + 1)

@@ -40,11 +40,11 @@ LOW_RATE_HZ = 900.0  # below it, the waveform often suggests pauses that are non
 SKIPPING = 1.4  # times as many slices by their energy as by their waveform: midway to twice as many
 REGULAR = 0.7  # of the intervals lie within a sample of each other; the rest are pauses
 PASSBAND_S = 0.5  # of slices show where a low-pass cuts them off
-REHEARSED_EPOCHS = 10  # in which timing and mixing settle
+SETTLING_EPOCHS = 10  # in which timing and mixing settle
 
 
-def attempt_lock(attempt: Attempt[Template]) -> Lock[Template] | None:
-    """A known sequence is quicker to find than a new one, and its template is better."""
+def attempt_lock(attempt: Attempt) -> Lock | None:
+    """Try the known sequences, which are quicker to find and have better templates, and then search for a new one."""
     whole, usable, quiet = attempt.whole, attempt.usable, attempt.quiet
     lock = acquire(whole, usable, EVEN_FOR_S, quiet) if whole and attempt.distrust else None
     for known in attempt.known:
@@ -56,7 +56,7 @@ def attempt_lock(attempt: Attempt[Template]) -> Lock[Template] | None:
     return replace(lock, quiet_power=quiet_power(lock.model.cutter, quiet.compress(usable, 1), lock.cycle.slice_length))
 
 
-def acquire(stretch: Stretch, usable: Array, shortest_even_s: float, quiet: Array) -> Lock[Template] | None:
+def acquire(stretch: Stretch, usable: Array, shortest_even_s: float, quiet: Array) -> Lock | None:
     """Lock to whatever repeats at the end of the stretch. Evenly spaced slices must have lasted `shortest_even_s`."""
     rate_hz = stretch.rate_hz
     data = stretch.of(usable).data
@@ -74,7 +74,7 @@ def acquire(stretch: Stretch, usable: Array, shortest_even_s: float, quiet: Arra
 
 
 def _candidates(data: Array, rate_hz: float) -> Iterator[Array]:
-    """The waveform shows where a slice begins, and the energy does not, so that comes first only where it must."""
+    """Possible slice onsets, the likeliest first. Only the waveform, not the energy, shows where a slice begins."""
     by_waveform = find_slices(data, rate_hz)
     if rate_hz < LOW_RATE_HZ:
         yield even_slices(data, rate_hz, EVEN_FOR_S + STALE_S)
@@ -91,7 +91,7 @@ def _candidates(data: Array, rate_hz: float) -> Iterator[Array]:
 
 
 def _skips_slices(onsets: Array, data: Array, rate_hz: float) -> bool:
-    """Evenly spaced slices that aliases make unlike are alike again whenever a few last a whole number of samples."""
+    """Whether `onsets` has only every so many slices: aliases repeat whenever a few last a whole number of samples."""
     if len(onsets) < 2:
         return False
     by_energy = even_slices(data, rate_hz, (len(data) - onsets[0]) / rate_hz)
@@ -103,14 +103,14 @@ def _skips_slices(onsets: Array, data: Array, rate_hz: float) -> bool:
 
 
 def _is_regular(onsets: Array) -> bool:
-    """Then the waveform has the slices, and is only waiting to see their pause a second time."""
+    """Whether most intervals are equal. The waveform then has the slices, and needs only to see their pause again."""
     intervals = np.diff(onsets)
     if len(intervals) < 2:
         return False
     return bool(np.mean(np.abs(intervals - np.median(intervals)) < 1) > REGULAR)
 
 
-def _fit(stretch: Stretch, usable: Array, pattern: Pattern, quiet: Array) -> Lock[Template] | None:
+def _fit(stretch: Stretch, usable: Array, pattern: Pattern, quiet: Array) -> Lock | None:
     rate_hz, last = stretch.rate_hz, pattern.onsets[-1]
     cycle, first = fit_timing(stretch.of(usable), pattern)
     cutter = Cutter(rate_hz, cycle.slice_length)
@@ -128,8 +128,8 @@ def _fit(stretch: Stretch, usable: Array, pattern: Pattern, quiet: Array) -> Loc
     opening = cycle.epochs(first, cycle.epoch(first).onset + RINGING_S * rate_hz)
     if opening := list(itertools.takewhile(lambda epoch: epoch.is_slice, opening)):
         template.note_start(opening, _spectra(stretch, cutter, opening, 0))
-    checked = [i for i, epoch in enumerate(epochs) if epoch.is_slice][-REHEARSED_EPOCHS:]
-    left = float(np.median([_rehearse(template, usable, epochs[i], spectra[i])[1] for i in checked]))
+    checked = [i for i, epoch in enumerate(epochs) if epoch.is_slice][-SETTLING_EPOCHS:]
+    left = float(np.median([_settle(template, usable, epochs[i], spectra[i])[1] for i in checked]))
     if left > UNEXPLAINED and left > min(
         ROUGH_FIT, ABOVE_QUIET * _quiet_share(template, usable, quiet, epochs[checked[-1]])
     ):
@@ -141,7 +141,7 @@ def _fit(stretch: Stretch, usable: Array, pattern: Pattern, quiet: Array) -> Loc
 def _quiet_share(template: Template, usable: Array, quiet: Array, like: Epoch) -> float:
     """The share of a slice that would be unexplained if all that is left were EEG as before the run."""
     cutter = template.cutter
-    onsets = np.arange(cutter.size, len(quiet) - cutter.size, like.length)[-REHEARSED_EPOCHS:]
+    onsets = np.arange(cutter.size, len(quiet) - cutter.size, like.length)[-SETTLING_EPOCHS:]
     if not len(onsets):
         return 0
     spectra = _spectra(Stretch(quiet, 0, cutter.rate_hz), cutter, [Epoch(onset, like.length) for onset in onsets], 0)
@@ -167,9 +167,9 @@ def _first_slice(stretch: Stretch, usable: Array, template: Template, cycle: Cyc
     return first
 
 
-def resume(stretch: Stretch, usable: Array, known: Lock[Template], began: int | None) -> Lock[Template] | None:
+def resume(stretch: Stretch, usable: Array, known: Lock, began: int | None) -> Lock | None:
     """Lock to a sequence seen before. `began` is where the activity came out of silence, if that was seen."""
-    template, cycle = known.model, copy.deepcopy(known.cycle)
+    template, cycle = copy.copy(known.model), copy.deepcopy(known.cycle)  # only its mixing is learnt here
     waveform, lead = template.typical_slice()
     if len(stretch.data) < 2 * len(waveform):
         return None
@@ -178,15 +178,17 @@ def resume(stretch: Stretch, usable: Array, known: Lock[Template], began: int | 
     if not _place(cycle, onsets, began, stretch):
         return None
     epochs = cycle.epochs(0, onsets[-1] + 1)
-    numbers = [number for number, epoch in enumerate(epochs) if epoch.is_slice][-REHEARSED_EPOCHS:]
+    numbers = [number for number, epoch in enumerate(epochs) if epoch.is_slice][-SETTLING_EPOCHS:]
+    template.mixing = copy.copy(template.mixing)
     template.mixing.reset()
     left = []
     for number in [numbers[0], *numbers]:
         epoch = cycle.epoch(number)
-        late, unexplained = _rehearse(template, usable, epoch, _spectra(stretch, template.cutter, [epoch], 0)[0])
+        late, unexplained = _settle(template, usable, epoch, _spectra(stretch, template.cutter, [epoch], 0)[0])
         cycle.shift(late)
         left.append(unexplained)
-    return Lock(template, cycle, 0, epoch.onset) if min(left[-2:]) < template.tolerated else None
+    fits = min(left[-2:]) < template.tolerated
+    return Lock(known.model, cycle, 0, epoch.onset, mixing=template.mixing) if fits else None
 
 
 def _place(cycle: Cycle, onsets: Array, began: int | None, stretch: Stretch) -> bool:
@@ -223,7 +225,7 @@ def _spectra(stretch: Stretch, cutter: Cutter, epochs: Sequence[Epoch], period: 
     return spectra
 
 
-def _rehearse(template: Template, usable: Array, epoch: Epoch, spectrum: Array) -> tuple[float, float]:
+def _settle(template: Template, usable: Array, epoch: Epoch, spectrum: Array) -> tuple[float, float]:
     """Take timing and mixing from a slice. Returns its delay, and the share of a typical channel left unexplained."""
     predicted = template.predict(epoch, template.cutter.origin(epoch))
     residual = (spectrum - predicted.total) * usable

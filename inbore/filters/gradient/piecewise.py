@@ -4,29 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import GAP, SCANNING, WARMUP, Block
-from inbore.core.types import Event, Layout
+from inbore.core.block import GAP, SCANNING, WARMUP, Block, Stage
+from inbore.core.types import Event
 from inbore.filters.gradient.contract import Epoch
-from inbore.filters.gradient.published import PAGE_S, Fourier, Method
+from inbore.filters.gradient.published import PAGE_S, Fourier, Method, method
 from inbore.filters.gradient.stage import GradientStage
 from inbore.filters.gradient.summary import RawStretches
 
 
-class PiecewiseStage:
+def with_method(stage: GradientStage, name: str) -> Stage:
+    """The adaptive stage itself, or the published method of this name on that stage's timing."""
+    return stage if name == "adaptive" else PiecewiseStage(stage, method(name, stage.layout.rate_hz))
+
+
+class PiecewiseStage(Stage):
     """Holds scanning back until a volume or a page is complete, so its delay is seconds."""
 
-    def __init__(self, layout: Layout, timing: GradientStage, method: Method) -> None:
+    def __init__(self, timing: GradientStage, method: Method) -> None:
         self._timing, self._method = timing, method
         self._epochs: list[Epoch] = []
         timing.on_predict = self._epochs.append
-        self._raw = self._timed = Block.plain(0, np.empty((0, len(layout.channels))))
+        self._raw = self._timed = Block.plain(0, np.empty((0, len(timing.layout.channels))))
         self._flagged = RawStretches()
-        self._longest = 2 * layout.samples(PAGE_S)
-        self.add_markers, self.status = timing.add_markers, timing.status
+        self._longest = 2 * timing.layout.samples(PAGE_S)
 
     @property
     def lookahead(self) -> int:
         return self._timing.lookahead + self._longest
+
+    def warm_up(self) -> None:
+        self._timing.warm_up()
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         self._raw = self._raw.extended(block)
@@ -68,7 +75,10 @@ class PiecewiseStage:
             return piece.replace(data=raw.data, flags=piece.flags | WARMUP)
         return piece.replace(data=np.ascontiguousarray(cleaned, np.float32))
 
+    def status(self) -> dict[str, Any]:
+        return self._timing.status()
+
     def summary(self) -> dict[str, Any]:
-        """Without the residue, which is the adaptive template's."""
+        """The timing's summary without the residue, which is the adaptive template's."""
         summary = self._timing.summary(self._flagged)
         return summary | {"runs": [run | {"residue": None} for run in summary["runs"]]}

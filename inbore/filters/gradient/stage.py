@@ -1,21 +1,21 @@
 """The gradient stage: holds the samples, and passes them to a timing and to the removers that it starts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
 
-from inbore.core.block import Block
+from inbore.core.block import Block, Stage
 from inbore.core.settings import Settings
-from inbore.core.types import Event, Layout, Marker
+from inbore.core.types import Channel, Event, Layout
 from inbore.dsp.ring import Ring
 from inbore.filters.gradient.contract import Epoch, Rows
 from inbore.filters.gradient.cycle import Lock
 from inbore.filters.gradient.lock import attempt_lock
+from inbore.filters.gradient.model import bridge
 from inbore.filters.gradient.model.remover import Remover
 from inbore.filters.gradient.model.ringing import Ringing
 from inbore.filters.gradient.model.subtraction import check_samples
-from inbore.filters.gradient.model.template import Template
 from inbore.filters.gradient.spectra.cutter import lead_samples
 from inbore.filters.gradient.summary import RawStretches, doubts, saturation_warning, summarise
 from inbore.filters.gradient.timing.activity import Activity
@@ -39,7 +39,7 @@ class Timing(Protocol):
     log: RunLog
 
     def next_poll(self, cursor: int) -> float: ...
-    def poll(self, raw: Rows, bad: Rows, cursor: int) -> Lock[Template] | None: ...
+    def poll(self, raw: Rows, bad: Rows, cursor: int) -> Lock | None: ...
     def watch(self, raw: Rows, bad: Rows, out: Block, start: int, stop: int) -> None: ...
     def lose(self, sample: int) -> None: ...
     def finish(self, stop: int) -> None: ...
@@ -52,7 +52,7 @@ def reach(layout: Layout) -> int:
 
 
 def search_takes_s(layout: Layout) -> float:
-    """A larger input gets longer, since a later lock does less harm than a stream that has to wait."""
+    """The time allowed for a search. A larger input gets more, since a late lock does less harm than a stall."""
     return SEARCH_TAKES_S * min(max(len(layout.channels) * layout.rate_hz / QUICKLY_SEARCHED, 1), LONGEST_SEARCH)
 
 
@@ -60,22 +60,11 @@ def activity(layout: Layout) -> Activity:
     return Activity(len(layout.channels), layout.rate_hz, check_samples(layout.rate_hz))
 
 
-def tracker(layout: Layout, settings: Settings) -> Tracker[Template]:
-    seeker = Seeker(layout.rate_hz, reach(layout), attempt_lock, search_takes_s(layout))
-    return Tracker(activity(layout), seeker, RunLog(layout.rate_hz, settings))
+class GradientStage(Stage):
+    """Takes voltage channels only. A subclass gives it its timing, and a remover for each lock."""
 
-
-def live_stage(layout: Layout, settings: Settings) -> "GradientStage":
-    timing = tracker(layout, settings)
-    return GradientStage(layout, timing, lambda lock, start: Remover(lock.model, timing, start))
-
-
-class GradientStage:
-    """Takes voltage channels only."""
-
-    def __init__(self, layout: Layout, timing: Timing, remover: Callable[[Lock[Template], int], Remover]) -> None:
-        """`remover` makes the one for a lock that takes effect at a sample."""
-        self._layout, self._timing, self._make_remover = layout, timing, remover
+    def __init__(self, layout: Layout, timing: Timing) -> None:
+        self.layout, self._timing = layout, timing
         self._lead, self._check = lead_samples(layout.rate_hz), check_samples(layout.rate_hz)
         self._piece, channels = layout.samples(PIECE_S), len(layout.channels)
         capacity = reach(layout) + layout.samples(search_takes_s(layout)) + 2 * self._piece
@@ -93,11 +82,21 @@ class GradientStage:
     def lookahead(self) -> int:
         return self._lead + self._check
 
-    def add_markers(self, markers: Iterable[Marker]) -> None:
-        self._timing.log.forget_markers(self._cursor)
-        self._timing.log.add_markers(markers)
+    def warm_up(self) -> None:
+        """Lock to a few made-up volumes."""
+        rng = np.random.default_rng(0)
+        one_slice = np.vstack((500 * rng.standard_normal((40, 2)), np.zeros((30, 2))))
+        data = np.tile(np.vstack((np.zeros((100, 2)), np.tile(one_slice, (5, 1)))), (6, 1))
+        stage = LiveGradientStage(Layout((Channel("1"), Channel("2")), 500.0), Settings())
+        stage.process(Block.plain(0, data + rng.standard_normal(data.shape)))
+        bridge.warm_up()
+
+    def start_remover(self, lock: Lock, start: int) -> Remover:
+        """The remover for a lock that takes effect at this sample."""
+        raise NotImplementedError
 
     def process(self, block: Block) -> tuple[Block, list[Event]]:
+        self._timing.log.markers.add(block.markers, self._cursor)
         self._held = self._held.extended(block)
         for first in range(0, len(block), self._piece):
             self._raw.append(block.data[first : first + self._piece])
@@ -117,7 +116,7 @@ class GradientStage:
 
     def _poll(self) -> None:
         while lock := self._timing.poll(self._raw, self._bad, self._cursor):
-            self._remover = self._make_remover(lock, self._cursor)
+            self._remover = self.start_remover(lock, self._cursor)
             self._remover.on_predict = self.on_predict
 
     def _advance(self, limit: int) -> None:
@@ -148,16 +147,30 @@ class GradientStage:
         """The channels that reach a rail again and again, or are being bridged. Looked at anew once in a piece."""
         assert self._remover is not None
         if self._cursor >= self._saturating[0]:
-            bad = self._bad.read(self._cursor - self._layout.samples(SATURATING_S), self._cursor)
+            bad = self._bad.read(self._cursor - self.layout.samples(SATURATING_S), self._cursor)
             columns = np.flatnonzero(bad.any(0))
             clipping = columns[(bad[1:, columns] > bad[:-1, columns]).sum(0) >= SATURATING_PEAKS]
             found = sorted({*clipping, *self._remover.bridge.in_use})
-            self._saturating = self._cursor + self._piece, [self._layout.labels[i] for i in found]
+            self._saturating = self._cursor + self._piece, [self.layout.labels[i] for i in found]
         return self._saturating[1]
 
     def summary(self, flagged: RawStretches | None = None) -> dict[str, Any]:
-        """`flagged` stands for the output's flags, where a published method has added its own."""
-        layout, summary = self._layout, summarise(self._timing.log, flagged or self._flagged)
+        """The runs and their warnings. `flagged` replaces the output's flags where a published method adds its own."""
+        layout, summary = self.layout, summarise(self._timing.log, flagged or self._flagged)
         if labels := [layout.labels[i] for i in np.flatnonzero(self._bridged > NOTABLY_BRIDGED_S * layout.rate_hz)]:
             summary["warnings"].append(saturation_warning(labels))
         return summary
+
+
+class LiveGradientStage(GradientStage):
+    """Finds the timing as the samples arrive."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        seeker = Seeker(layout.rate_hz, reach(layout), attempt_lock, search_takes_s(layout))
+        self.tracker = Tracker(activity(layout), seeker, RunLog(layout.rate_hz, settings))
+        super().__init__(layout, self.tracker)
+
+    def start_remover(self, lock: Lock, start: int) -> Remover:
+        assert self.tracker.clock is not None
+        lock.model.mixing = lock.mixing or lock.model.mixing
+        return Remover(lock.model, self.tracker.clock, start)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import Block
+from inbore.core.block import Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.dsp.deferred import Deferred
 from inbore.dsp.mains import MAINS_HZ, is_mains
@@ -25,9 +25,7 @@ SLICES_KEPT = 64  # more than a volume's, so that their median passes over its p
 PATIENCE = 3  # looks in which a line may be missing
 
 
-class LineStage:
-    lookahead = 0
-
+class LineStage(Stage):
     def __init__(self, layout: Layout) -> None:
         self._layout, self._clock = layout, Clock(layout.rate_hz, LOWEST_TICK_HZ)
         self._span = max(layout.samples(SPAN_S), 2)
@@ -45,7 +43,6 @@ class LineStage:
         self._tones, self._patience = Tones.fresh(turns, channels), np.full(len(turns), patience)
         self._carried = Carried(self._span, self._wanted, np.zeros(channels, np.float32), np.ones(channels, bool))
         self._seen: list[Line] = []
-        self._stop = 0
         self._slices: deque[float] = deque(maxlen=SLICES_KEPT)  # their latest onsets, in seconds
         self._slice_age_s = np.full(1, np.nan, np.float32)
 
@@ -73,11 +70,7 @@ class LineStage:
             parts.append(data)
             if review:
                 self._review()
-        self._stop += len(block)
         return block.replace(data=parts[0] if len(parts) == 1 else np.concatenate(parts)) if changed else block, []
-
-    def finish(self) -> tuple[Block, list[Event]]:
-        return Block.plain(self._stop, np.empty((0, len(self._wanted)), np.float32)), []
 
     def _note_slices(self, block: Block) -> None:
         ages_s = np.concatenate([self._slice_age_s, block.slice_age_s])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from inbore.core.block import GAP, PULSE_WARMUP, Block
+from inbore.core.block import GAP, PULSE_WARMUP, Block, Stage
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
 from inbore.core.types import Event, Layout
@@ -36,7 +36,7 @@ def check_components(layout: Layout, settings: Settings) -> None:
         )
 
 
-class PulseStage:
+class PulseStage(Stage):
     """`adaptive` subtracts what the `Heart` draws, `average` redraws it, `pca` and `ica` filter."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:

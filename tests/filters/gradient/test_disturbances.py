@@ -103,7 +103,7 @@ def test_saturation_that_a_later_filter_hides_is_bridged(monkeypatch):
 def test_the_status_names_the_channels_that_saturate():
     simulation = scan(Sequence(tr_s=1, slices=12), duration_s=8, rate_hz=5000, rail_uv=3200)
     processor = Processor(simulation.layout, Settings(pulse="off", lines="off", spikes="off"))
-    processor.correct(Chunk(simulation.data))
+    processor.process(Chunk(simulation.data))
     clipped = (np.abs(simulation.data) >= 3200).sum(0)
     labels, saturating = np.array(simulation.layout.labels), processor.status()["saturating"]
     assert labels[clipped.argmax()] in saturating

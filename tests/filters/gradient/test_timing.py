@@ -5,32 +5,16 @@ import pytest
 
 from inbore.core.block import Block
 from inbore.core.settings import Settings
-from inbore.filters.gradient.contract import Fit, Stretch
+from inbore.filters.gradient.contract import EpochFit, Stretch
 from inbore.filters.gradient.cycle import Cycle, Lock
 from inbore.filters.gradient.timing.activity import Activity
 from inbore.filters.gradient.timing.runs import RunLog
 from inbore.filters.gradient.timing.seeker import Seeker
-from inbore.filters.gradient.timing.states import Seen, State, step
 from inbore.filters.gradient.timing.tracker import Tracker
 
-TABLE = """
-           ACTIVITY   SEQUENCE  FIT     MISFIT    END   SILENCE
-QUIET      SEARCHING  .         .       .         .     .
-SEARCHING  .          LOCKED    .       .         .     QUIET
-LOCKED     .          .         .       DOUBTING  LOST  .
-DOUBTING   .          .         LOCKED  .         LOST  .
-LOST       SEARCHING  LOCKED    .       .         .     QUIET
-"""
 
-
-def test_every_transition():
-    heading, *rows = (line.split() for line in TABLE.strip().splitlines())
-    expected = {
-        (State[state], Seen[seen]): State[state if cell == "." else cell]
-        for state, *cells in rows
-        for seen, cell in zip(heading, cells, strict=True)
-    }
-    assert {(state, seen): step(state, seen) for state in State for seen in Seen} == expected
+def state_of(tracker):
+    return "locked" if tracker.clock else "searching" if tracker.episode else "quiet"
 
 
 @pytest.fixture
@@ -43,31 +27,42 @@ def locked():
     tracker = Tracker(Activity(4, 1000, 4), Seeker(1000, 20_000, lambda attempt: lock), RunLog(1000, Settings()))
     cursor, states = 0, []
     while not tracker.poll(raw, bad, cursor):
-        states.append(tracker.state)
+        states.append(state_of(tracker))
         tracker.watch(raw, bad, out, cursor, cursor := tracker.next_poll(cursor))
-    assert [*dict.fromkeys(states), tracker.state] == [State.QUIET, State.SEARCHING, State.LOCKED]
-    return tracker, tracker.first_after(cursor)
+    assert [*dict.fromkeys(states), state_of(tracker)] == ["quiet", "searching", "locked"]
+    return tracker, tracker.clock.first_after(cursor)
 
 
 def test_the_clock_follows_a_drift(locked):
     tracker, first = locked
     for number in range(first, first + 200):
-        epoch = tracker.epoch(number)
+        epoch = tracker.clock.epoch(number)
         late = 1000 + number * 100.01 - epoch.onset
-        assert tracker.hear(number, epoch, Fit(late, 0, True, 1))
+        assert tracker.clock.update(number, epoch, EpochFit(late, 0, True, 1))
     assert abs(late) < 0.001
 
 
 def test_a_few_misfits_are_borne_and_many_end_the_lock(locked):
     tracker, first = locked
+    clock = tracker.clock
 
-    def hear(number, unexplained):
-        return tracker.hear(
-            first + number, tracker.epoch(first + number), Fit(0, unexplained, not unexplained, 1)
-        ), tracker.state
+    def update(number, unexplained):
+        """Whether the lock holds, and whether its last slice fitted."""
+        holds = clock.update(first + number, clock.epoch(first + number), EpochFit(0, unexplained, not unexplained, 1))
+        return holds, np.isfinite(clock.fitted_until)
 
-    assert [hear(0, 0.5), hear(1, 0)] == [(True, State.DOUBTING), (True, State.LOCKED)]
-    assert [hear(number, 0.5)[0] for number in range(2, 9)] == [True] * 6 + [False]
+    assert [update(0, 0.5), update(1, 0)] == [(True, False), (True, True)]
+    assert [update(number, 0.5)[0] for number in range(2, 9)] == [True] * 6 + [False]
     tracker.lose(5000)
-    assert tracker.state is State.LOST
-    assert tracker.log.runs[0].stop == pytest.approx(tracker.epoch(first + 2).onset)
+    assert state_of(tracker) == "searching" and tracker.episode.unbroken_since_loss
+    assert tracker.log.runs[0].stop == pytest.approx(clock.epoch(first + 2).onset)
+
+
+def test_a_long_silence_after_a_lock_ends_its_run(locked):
+    tracker, silence = locked[0], Stretch(np.zeros((20_000, 4), np.float32), 0, 1000)
+    tracker.lose(5000)
+    states = []
+    for cursor in (6000, 13_000, 14_000):
+        assert tracker.poll(silence, Stretch(silence.data > 0, 0, 1000), cursor) is None
+        states.append((state_of(tracker), tracker.log.current is not None))
+    assert states == [("searching", True), ("searching", True), ("quiet", False)]

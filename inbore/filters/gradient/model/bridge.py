@@ -69,7 +69,7 @@ class Bridge:
             _hide(self._peaks, windowed, predicted)
 
 
-def rehearse() -> None:
+def warm_up() -> None:
     """Load the kernels, which only a saturating amplifier needs."""
     peaks, nothing = (
         _Peaks(np.empty(0, np.intp), np.empty(0, np.float32), 1, *np.empty((3, 0))),

@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.dsp.compiled import in_place
-from inbore.filters.gradient.contract import Epoch, Fit, Rows
+from inbore.filters.gradient.contract import Epoch, EpochFit, Rows
 from inbore.filters.gradient.model.bridge import Bridge
 from inbore.filters.gradient.model.measures import band_power, unexplained_share
 from inbore.filters.gradient.model.template import Prediction, Template
@@ -23,7 +23,7 @@ class Learner:
     def __init__(self, template: Template, bridge: Bridge | None = None) -> None:
         self._bridge, self._plain = bridge, template.plain
         self.spectrum = np.empty((0, 0), np.complex64)
-        """Of the last prediction."""
+        """(bins, channels): the last prediction."""
         self._template, self._cutter, self._rate_hz = template, template.cutter, template.rate_hz
         self._predicted: Prediction | None = None
         self._samples = np.empty((0, 0), np.float32)
@@ -73,8 +73,8 @@ class Learner:
         self._baseline += gain * residual[0].real
         return residual
 
-    def learn(self, raw: Rows, bad: Rows, stop: int) -> Fit | None:
-        """Learn from `residual`."""
+    def learn(self, raw: Rows, bad: Rows, stop: int) -> EpochFit | None:
+        """Update the template with the epoch's `residual`, and return how well it fitted."""
         predicted, residual = self._predicted, self.residual(raw, bad, stop)
         if predicted is None or residual is None:
             return None
@@ -84,12 +84,12 @@ class Learner:
         in_step, learnable = unexplained <= template.tolerated, unexplained < LEARNABLE * template.tolerated
         if learnable:
             self._plain.learn(epoch, predicted.total, residual)
-        lesson = template.learn(predicted, residual, learnable, self._blind)
+        late, moved = template.learn(predicted, residual, learnable, self._blind)
         if epoch.is_slice:
-            self.moved, step = lesson.moved, min(epoch.length / self._rate_hz / USUAL_MEMORY_S, 1)
+            self.moved, step = moved, min(epoch.length / self._rate_hz / USUAL_MEMORY_S, 1)
             usual = min(unexplained, template.tolerated, MOST_USUAL)
             template.usual_unexplained += step * (usual - template.usual_unexplained)
-        return Fit(lesson.late, unexplained, in_step, power)
+        return EpochFit(late, unexplained, in_step, power)
 
 
 @in_place(fastmath=True)

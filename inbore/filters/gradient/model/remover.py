@@ -63,7 +63,7 @@ class Remover:
         fit = self._learner.learn(raw, bad, known) if known <= raw.stop else None
         if fit and fit.in_step and epoch.is_slice:
             self._last_slice = epoch
-        return self._clock.hear(self._number, epoch, fit)
+        return self._clock.update(self._number, epoch, fit)
 
     def _predict_next(self) -> None:
         self._number += 1

@@ -63,7 +63,9 @@ class Prediction(NamedTuple):
     total: Array
 
 
-class Lesson(NamedTuple):
+class Shift(NamedTuple):
+    """How a slice had changed from its prediction."""
+
     late: float
     """Samples by which the slice came after its prediction."""
     moved: bool
@@ -165,7 +167,7 @@ class Template:
         return residual * np.maximum(1 - SLOT_EVIDENCE / (power + TINY), 0)
 
     def note_start(self, epochs: Sequence[Epoch], spectra: Array) -> None:
-        """These are the first slices of a run."""
+        """Keep what a run's first slices lack, which is the ringing that will follow its last."""
         phases = [self.cutter.phases(epoch, self.cutter.origin(epoch)) for epoch in epochs]
         shared = [evaluate(self._shared, self.cutter, turn, self._noise.shape)[0] for turn in phases]
         self.lacking_at_start = [self.without_eeg(a - b) for a, b in zip(shared, spectra, strict=True)]
@@ -191,7 +193,7 @@ class Template:
         rotation = cutter.rotation(epoch, origin)
         return Prediction(epoch, origin, phases, rotation, shared, own, folded, slope, components, total)
 
-    def learn(self, predicted: Prediction, residual: Array, shape_too: bool, blind: Array | None = None) -> Lesson:
+    def learn(self, predicted: Prediction, residual: Array, shape_too: bool, blind: Array | None = None) -> Shift:
         """Learn from what a prediction left, using it up. Without `shape_too`, only timing and mixing are taken.
 
         `blind` marks the channels that were missing, whose residual says nothing of their noise.
@@ -207,7 +209,7 @@ class Template:
             self._learn_shape(predicted, residual if moved else error, precision)
             if kept is not None:
                 self._noise[:, blind], self._precision[:, blind] = kept, 1 / kept
-        return Lesson(late, moved)
+        return Shift(late, moved)
 
     def _learn_shape(self, predicted: Prediction, residual: Array, precision: Array) -> None:
         """Learn from the whole error of the prediction, unless the head moved.

@@ -9,30 +9,30 @@ import numpy as np
 
 from inbore.core.block import Block
 from inbore.core.types import Array, Layout
-from inbore.filters.gradient.contract import Epoch, Fit, Rows
+from inbore.filters.gradient.contract import Epoch, EpochFit, Rows
 from inbore.filters.gradient.cycle import Lock
 from inbore.filters.gradient.model.learner import Learner
 from inbore.filters.gradient.model.remover import Remover
 from inbore.filters.gradient.model.ringing import RINGING_S
-from inbore.filters.gradient.model.template import Template
 from inbore.filters.gradient.offline.survey import Segment
 from inbore.filters.gradient.stage import GradientStage, activity
+from inbore.filters.gradient.timing.clock import MisfitTimer
 from inbore.filters.gradient.timing.runs import RunLog
-from inbore.filters.gradient.timing.states import Patience, Seen
 
 WARM_EPOCHS = 3  # in which the baseline settles before the way back
 
 
-def offline_stage(layout: Layout, segments: list[Segment], log: RunLog, raw: Rows, bad: Rows) -> GradientStage:
-    schedule = Schedule(layout, segments, log)
+class OfflineGradientStage(GradientStage):
+    def __init__(self, layout: Layout, segments: list[Segment], log: RunLog, raw: Rows, bad: Rows) -> None:
+        """`raw` and `bad` are of the whole recording."""
+        super().__init__(layout, Schedule(layout, segments, log))
+        self._segments, self._whole = segments, (raw, bad)
 
-    def remover(lock: Lock[Template], start: int) -> Remover:
-        segment = next(segment for segment in segments if segment.lock is lock)
+    def start_remover(self, lock: Lock, start: int) -> Remover:
+        segment = next(segment for segment in self._segments if segment.lock is lock)
         clock = SurveyedClock(segment)
-        hindsight = _from_the_future(segment, raw, bad, clock.first_after(start + lock.model.cutter.fade + 1))
-        return Remover(lock.model, clock, start, hindsight, segment.from_silence)
-
-    return GradientStage(layout, schedule, remover)
+        backwards = _predicted_backwards(segment, *self._whole, clock.first_after(start + lock.model.cutter.fade + 1))
+        return Remover(lock.model, clock, start, backwards, lock.from_silence)
 
 
 class Schedule:
@@ -44,7 +44,7 @@ class Schedule:
     def next_poll(self, cursor: int) -> float:
         return self._coming[0].lock.model.cutter.origin(self._coming[0].epochs[0]) if self._coming else math.inf
 
-    def poll(self, raw: Rows, bad: Rows, cursor: int) -> Lock[Template] | None:
+    def poll(self, raw: Rows, bad: Rows, cursor: int) -> Lock | None:
         if cursor < self.next_poll(cursor):
             return None
         self._locked = True
@@ -70,7 +70,7 @@ class SurveyedClock:
     def __init__(self, segment: Segment) -> None:
         self._epochs, self._cycle, last = segment.epochs, segment.lock.cycle, segment.epochs[-1]
         self._offset = self._cycle.first_after(last.onset + last.length / 2) - len(self._epochs)
-        self._patience = Patience(segment.lock.model.rate_hz)
+        self._misfits = MisfitTimer(segment.lock.model.rate_hz)
 
     def epoch(self, number: int) -> Epoch:
         return self._epochs[number] if 0 <= number < len(self._epochs) else self._cycle.epoch(number + self._offset)
@@ -81,13 +81,11 @@ class SurveyedClock:
     def is_certain(self, number: int) -> bool:
         return number < len(self._epochs) - 1
 
-    def hear(self, number: int, epoch: Epoch, fit: Fit | None) -> bool:
-        if self.is_certain(number) or fit is None or not epoch.is_slice:
-            return True
-        return self._patience.judge(epoch, fit) is not Seen.END
+    def update(self, number: int, epoch: Epoch, fit: EpochFit | None) -> bool:
+        return self.is_certain(number) or fit is None or not epoch.is_slice or self._misfits.holds(epoch, fit)
 
 
-def _from_the_future(segment: Segment, raw: Rows, bad: Rows, first: int) -> Iterator[Array]:
+def _predicted_backwards(segment: Segment, raw: Rows, bad: Rows, first: int) -> Iterator[Array]:
     """Go through the run backwards, then yield its predicted spectra forwards, from epoch `first` on."""
     template, epochs = segment.lock.model, segment.epochs
     learner, cutter = Learner(template, segment.bridge), template.cutter
@@ -101,7 +99,7 @@ def _from_the_future(segment: Segment, raw: Rows, bad: Rows, first: int) -> Iter
             origin = cutter.origin(epoch)
             learner.predict(epoch, origin)
             predicted = learner.spectrum.copy()
-            if segment.from_silence and epoch.onset - epochs[0].onset < RINGING_S * template.rate_hz:
+            if segment.lock.from_silence and epoch.onset - epochs[0].onset < RINGING_S * template.rate_hz:
                 # No other slice lacks all ringing. Twice, because the prediction from the past will not know.
                 if (residual := learner.residual(raw, bad, origin + cutter.size)) is not None:
                     predicted += 2 * template.without_eeg(residual)

@@ -1,8 +1,8 @@
 """The first pass over a recording, which finds the epochs of every run."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from inbore.filters.gradient.cycle import Lock
 from inbore.filters.gradient.lock import acquire
 from inbore.filters.gradient.model.bridge import Bridge
 from inbore.filters.gradient.model.remover import Remover
-from inbore.filters.gradient.model.template import Template
-from inbore.filters.gradient.stage import REACH_S, GradientStage, tracker
+from inbore.filters.gradient.stage import REACH_S, LiveGradientStage
 from inbore.filters.gradient.timing.activity import BURST_GAP_S, usable
 from inbore.filters.gradient.timing.runs import RunLog
 from inbore.filters.gradient.timing.seeker import MARGIN_S
@@ -45,40 +44,47 @@ class FileRows:
 class Segment:
     """The epochs of one lock."""
 
-    lock: Lock[Template]
-    from_silence: bool
-    epochs: list[Epoch] = field(default_factory=list)
+    lock: Lock
+    epochs: list[Epoch]
     bridge: Bridge | None = None
 
 
+class _SurveyStage(LiveGradientStage):
+    """The live stage, keeping a `Segment` for each lock."""
+
+    def __init__(self, layout: Layout, settings: Settings) -> None:
+        super().__init__(layout, settings)
+        self.segments: list[Segment] = []
+
+    def start_remover(self, lock: Lock, start: int) -> Remover:
+        remover = super().start_remover(lock, start)
+        assert self.tracker.clock is not None
+        self.segments.append(Segment(lock, lock.found_epochs(), remover.bridge))
+        self.tracker.clock.history = self.segments[-1].epochs
+        return remover
+
+
 def survey(
-    layout: Layout, settings: Settings, blocks: Iterable[Block], markers: list[Marker], raw: Rows, bad: Rows
+    layout: Layout, settings: Settings, blocks: Iterable[Block], markers: Sequence[Marker], raw: Rows, bad: Rows
 ) -> tuple[list[Segment], RunLog]:
     """Run the live stage, and then look at the runs that were too short for it."""
-    timing, segments = tracker(layout, settings), []
-
-    def remover(lock: Lock[Template], start: int) -> Remover:
-        made = Remover(lock.model, timing, start)
-        segments.append(Segment(lock, timing.from_silence, bridge=made.bridge))
-        timing.on_epoch = segments[-1].epochs.append
-        return made
-
-    stage = GradientStage(layout, timing, remover)
-    stage.add_markers(markers)
+    stage = _SurveyStage(layout, settings)
+    log = stage.tracker.log
+    log.markers.add(markers)
     for block in blocks:
         stage.process(block)
     stage.finish()
-    unrepeating = [run for run in timing.log.runs if run.kind == "unrepeating"]
+    unrepeating = [run for run in log.runs if run.kind == "unrepeating"]
     short = (_short_run(raw, bad, run.start, run.stop, layout.rate_hz) for run in unrepeating)
-    found = [segment for segment in (*segments, *short) if segment and segment.epochs]
+    found = [segment for segment in (*stage.segments, *short) if segment and segment.epochs]
     found.sort(key=lambda segment: segment.epochs[0].onset)
-    return found, _log_anew(timing.log, found, markers)
+    return found, _log_anew(log, found, markers)
 
 
-def _log_anew(first: RunLog, segments: list[Segment], markers: list[Marker]) -> RunLog:
+def _log_anew(first: RunLog, segments: list[Segment], markers: Sequence[Marker]) -> RunLog:
     """The same runs, with the short ones now locked."""
     log = RunLog(first.rate_hz, first.settings)
-    log.add_markers(markers)
+    log.markers.add(markers)
     log.unknown_s = first.unknown_s
     for run in first.runs:
         own = [each for each in segments if run.start - BURST_GAP_S * log.rate_hz <= each.epochs[0].onset < run.stop]
@@ -88,7 +94,7 @@ def _log_anew(first: RunLog, segments: list[Segment], markers: list[Marker]) -> 
             log.add_unrepeating(run.start, run.stop)
         for segment in own:
             onset = segment.epochs[0].onset
-            log.begin_lock(segment.lock.cycle, onset, segment is not own[0], segment.from_silence, None)
+            log.begin_lock(segment.lock.cycle, onset, segment is not own[0], segment.lock.from_silence, None)
             for epoch in segment.epochs:
                 log.add_epoch(epoch, math.nan)
             log.end_lock()
@@ -103,7 +109,8 @@ def _short_run(raw: Rows, bad: Rows, start: float, stop: float, rate_hz: float) 
     stretch = Stretch(raw.read(first, min(round(stop + MARGIN_S * rate_hz), raw.stop)), first, rate_hz)
     if (lock := acquire(stretch, usable(bad, round(stop), rate_hz), SHORT_RUN_S, stretch.data[:0])) is None:
         return None
-    epochs = lock.cycle.epochs(lock.first, lock.last_onset + 1)
+    epochs = lock.found_epochs()
     if epochs[0].onset - start > (stop - start) / 2:  # only its last slices repeat, as in one volume of a gated scan
         return None
-    return Segment(lock, first > 0 and epochs[0].onset - start < lock.cycle.slice_length, epochs)
+    lock.from_silence = first > 0 and epochs[0].onset - start < lock.cycle.slice_length
+    return Segment(lock, epochs)

@@ -10,7 +10,7 @@ from inbore.dsp.peaks import find_peaks
 from inbore.filters.gradient.spectra.cutter import fast_size
 from inbore.filters.gradient.spectra.waveform import TINY
 
-JUDGED_S = 0.8  # resolves the mains' harmonics from a slice rate's; shorter activity is a knock or a shim pulse
+CLASSIFIED_S = 0.8  # resolves the mains' harmonics from a slice rate's; shorter activity is a knock or a shim pulse
 MAINS_HARMONICS = 15  # those above are too weak to matter, even where they fold
 LINE_HZ = 3.0  # half the width of a line in that time
 PURE_HUM = 0.95  # of the fast power; a low-passed artifact with a harmonic at the mains has others too
@@ -18,7 +18,7 @@ SLOW_HZ, FAST_HZ = 2.0, 25.0  # drift lies below the first, and discharges and m
 FAST_SHARE = 0.5  # of the power; a scanner's is nearly all fast
 AXES = 4  # patterns over the scalp: three gradients and the RF pulse
 COHERENT = 0.9  # of the fast power lies in those; each muscle has a pattern of its own
-JUDGED_CHANNELS = 24  # say as much as all would
+CLASSIFIED_CHANNELS = 24  # say as much as all would
 WEAK_TOP_HZ = 120.0  # an artifact that is too small to notice by its steps is one that was low-passed
 WEAK_RATE_HZ = 1000  # is ample for that
 SUDDEN = 8.0  # times the fast power of the moments before
@@ -32,13 +32,13 @@ class Cause(Enum):
     UNKNOWN = auto()  # muscle, a seizure, movement, or a wrong unit
 
 
-def judged_columns(usable: Array) -> Array:
+def classified_columns(usable: Array) -> Array:
     columns = np.flatnonzero(usable)
-    return columns[:: -(-len(columns) // JUDGED_CHANNELS)]
+    return columns[:: -(-len(columns) // CLASSIFIED_CHANNELS)]
 
 
 def cause(data: Array, rate_hz: float) -> Cause:
-    """`data` is `JUDGED_S` of the `judged_columns`."""
+    """What made this activity: `CLASSIFIED_S` of the `classified_columns`, as (samples, channels) µV."""
     spectrum = np.fft.rfft((data - data.mean(0)) * np.hanning(len(data))[:, None], axis=0)
     hertz, power = np.fft.rfftfreq(len(data), 1 / rate_hz), np.abs(spectrum) ** 2
     fast = hertz >= FAST_HZ

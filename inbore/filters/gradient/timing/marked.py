@@ -1,16 +1,62 @@
 """Runs that only their markers show, because another program has already removed the artifact."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from inbore.core.settings import Settings
 from inbore.core.types import Array, Marker
-from inbore.filters.gradient.timing.markers import AGREEMENT, LEAST_MARKERS, LONGEST_TR_S, is_named, kinds
+from inbore.filters.gradient.contract import SHORTEST_TR_S
+from inbore.filters.gradient.timing.markers import (
+    AGREEMENT,
+    LEAST_MARKERS,
+    LONGEST_TR_S,
+    RecentMarkers,
+    is_named,
+    kinds,
+)
+from inbore.filters.gradient.timing.run import Run
+from inbore.filters.gradient.timing.volumes import WHOLE_SLICES
 
 JITTER_S = 0.025  # between two markers that each come up to 20 ms late
 JITTER_SHARE = 0.25  # of their spacing, where that is less
 MOST_MISSING = 2  # markers in a row; a longer wait ends the run
 JUDGED_MARKERS = 8  # the latest; enough to outvote a missing and a doubled one
+
+
+class MarkerTrain:
+    """Fills in a `Run` from evenly spaced markers of one name. `train` holds their samples so far."""
+
+    def __init__(self, run: Run, name: str, train: list[float], rate_hz: float, settings: Settings) -> None:
+        self._run, self._name, self._train, self._rate_hz, self._settings = run, name, train, rate_hz, settings
+        self._record_volumes()
+
+    @property
+    def _spacing(self) -> float:
+        return (self._train[-1] - self._train[0]) / (len(self._train) - 1)
+
+    def follow(self, markers: RecentMarkers, stop: float) -> bool:
+        """Take the markers before the sample `stop`, and return whether the run goes on."""
+        train, spacing = self._train, self._spacing
+        samples = kinds(markers.between(train[-1] + 1, stop), self._settings.volume_marker).get(self._name, [])
+        extend(train, np.array(samples), spacing, self._rate_hz)
+        self._record_volumes()
+        return stop - train[-1] <= (MOST_MISSING + 2) * spacing
+
+    def _record_volumes(self) -> None:
+        """Markers too close for volumes are those of slices, which only --tr can group."""
+        run, spacing, count, tr = self._run, self._spacing, 1, self._settings.tr
+        run.stop = self._train[-1] + spacing
+        if spacing < SHORTEST_TR_S * self._rate_hz:
+            run.slice_length = spacing
+            if not run.slices and tr and abs(math.remainder(tr * self._rate_hz / spacing, 1)) < WHOLE_SLICES:
+                run.slices = round(tr * self._rate_hz / spacing)
+            if not (count := run.slices or 0):
+                return
+        run.period, run.volumes_from, run.first_marked_volume = count * spacing, "markers", 0
+        for onset in self._train[run.volumes * count :: count]:
+            run.add_volume(onset)
 
 
 def regular_train(markers: Sequence[Marker], rate_hz: float, wanted: str | None) -> tuple[str, list[float]] | None:

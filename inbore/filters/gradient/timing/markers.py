@@ -1,7 +1,7 @@
 """What markers say about volumes. They never affect the cleaning."""
 
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -18,9 +18,30 @@ AGREEMENT = 0.7  # of the markers must keep step; the rest may be doubled or str
 CONSECUTIVE = 0.5  # of their steps must be single; the rest may skip a missing marker
 USUAL_DELAY_S = 0.005  # a marker may come some ms before its slice's first gradient, or up to 20 ms after it
 LONGEST_TR_S = 12.0  # sparse scans reach 10 s
+MARKER_DELAY_S = 1.5  # younger markers may still be on their way, so they are never consulted
+MARKER_WINDOW_S = LONGEST_TR_S * (LEAST_MARKERS + 1)  # holds enough markers at any TR
+CONSULT_EVERY_S = 1.0  # less than most volumes
 
 
-class Hint(NamedTuple):
+class RecentMarkers:
+    """The input's markers, for as long as they may be consulted."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.rate_hz, self._markers = rate_hz, deque[Marker]()
+
+    def add(self, markers: Iterable[Marker], now: int = 0) -> None:
+        """Take new markers, and forget those that are too old at the sample `now`."""
+        while self._markers and self._markers[0].sample < now - 2 * MARKER_WINDOW_S * self.rate_hz:
+            self._markers.popleft()
+        self._markers.extend(markers)
+
+    def between(self, start: float, stop: float) -> list[Marker]:
+        return [marker for marker in self._markers if start <= marker.sample < stop]
+
+
+class MarkedSlices(NamedTuple):
+    """The slices that one kind of marker falls on."""
+
     slices: int
     """Between markers; 1 for slice markers."""
     first: int
@@ -50,17 +71,19 @@ def kinds(markers: Iterable[Marker], wanted: str | None) -> dict[str, list[int]]
     return groups
 
 
-def regular_markers(markers: Iterable[Marker], onsets: Array, rate_hz: float, wanted: str | None) -> Hint | None:
+def regular_markers(
+    markers: Iterable[Marker], onsets: Array, rate_hz: float, wanted: str | None
+) -> MarkedSlices | None:
     """The kind of marker that keeps step with these consecutive slices: the most frequent one, slice markers aside."""
-    hints = [
-        hint._replace(named=is_named(name, wanted))
+    found = [
+        marked._replace(named=is_named(name, wanted))
         for name, samples in kinds(markers, wanted).items()
-        if (hint := _hint(np.sort(samples) - USUAL_DELAY_S * rate_hz, onsets, rate_hz))
+        if (marked := _marked_slices(np.sort(samples) - USUAL_DELAY_S * rate_hz, onsets, rate_hz))
     ]
-    return min(hints, key=lambda hint: (hint.slices == 1, not hint.named, hint), default=None)
+    return min(found, key=lambda marked: (marked.slices == 1, not marked.named, marked), default=None)
 
 
-def _hint(samples: Array, onsets: Array, rate_hz: float) -> Hint | None:
+def _marked_slices(samples: Array, onsets: Array, rate_hz: float) -> MarkedSlices | None:
     if len(onsets) < 2:
         return None
     length = float(np.median(np.diff(onsets)))
@@ -78,4 +101,4 @@ def _hint(samples: Array, onsets: Array, rate_hz: float) -> Hint | None:
     fitting = marked[marked % slices == phase]
     if len(fitting) < max(AGREEMENT * len(marked), LEAST_MARKERS) or slices * length > LONGEST_TR_S * rate_hz:
         return None
-    return Hint(slices, int(fitting[0])) if (np.diff(fitting) == slices).mean() >= CONSECUTIVE else None
+    return MarkedSlices(slices, int(fitting[0])) if (np.diff(fitting) == slices).mean() >= CONSECUTIVE else None

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 RESIDUE_MEMORY_S = 4.0  # steady enough to be read on the monitor
+BRIEF_LOCK = 3.5  # volumes, or seconds of even slices; a run with no longer lock has no steady TR
+
+RunKind = Literal["locked", "unrepeating", "marked"]
 
 
 @dataclass
@@ -22,7 +25,7 @@ class Residue:
         self.recent += (math.log(power) - self.recent) * max(min(seconds / RESIDUE_MEMORY_S, 1), 1 / self.count)
 
     def ratio(self, recent: bool = False) -> float | None:
-        """As an amplitude, over that before the run."""
+        """The amplitude that is left, over that of the EEG before the run."""
         if not self.quiet_power or not self.count:
             return None
         return round(math.sqrt(math.exp(self.recent if recent else self.mean) / self.quiet_power), 2)
@@ -30,12 +33,12 @@ class Residue:
 
 @dataclass
 class Run:
-    """Times are in samples."""
+    """One run of the scanner. Times are in samples."""
 
     number: int
     start: float
     stop: float
-    kind: Literal["locked", "unrepeating", "marked"]
+    kind: RunKind
     slice_length: float | None = None
     slices: int | None = None
     period: float | None = None
@@ -45,7 +48,20 @@ class Run:
     last_volume: float = math.nan
     first_marked_volume: int | None = None
     marked_period: float | None = None
-    """Of the volume markers, where it is not `period`."""
+    """The spacing of the volume markers, where it is not `period`."""
     longest_lock: float = 0
     """In cycles of the artifact, or in seconds where it shows no volumes."""
     residue: Residue = field(default_factory=Residue)
+    new_volumes: list[float] = field(default_factory=list)
+    """The onsets that have no event yet."""
+
+    @property
+    def is_unsteady(self) -> bool:
+        """Whether its locks were all brief, so that silences and uncleaned activity belong to it."""
+        return self.longest_lock < BRIEF_LOCK
+
+    def add_volume(self, onset: float) -> None:
+        if not self.volumes:
+            self.first_volume = onset
+        self.volumes, self.last_volume = self.volumes + 1, onset
+        self.new_volumes.append(onset)

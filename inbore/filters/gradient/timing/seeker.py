@@ -1,14 +1,14 @@
 """While no sequence is locked: when to try for a lock, and on which samples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Generic
+from dataclasses import dataclass
 
 from inbore.core.types import Array
 from inbore.dsp.deferred import Deferred
 from inbore.filters.gradient.contract import Rows, Stretch
-from inbore.filters.gradient.cycle import Lock, Model
+from inbore.filters.gradient.cycle import Lock
 from inbore.filters.gradient.timing.activity import BURST_GAP_S, LONG_AGO, usable
+from inbore.filters.gradient.timing.episode import Episode
 
 POLL_S = 0.1  # attempts begin and take effect on this grid, whatever the chunks
 RESUME_EVERY_S = 0.4  # brings a few new slices
@@ -20,30 +20,15 @@ QUIET_S = 6.0  # of EEG before a run, which its residue is measured against
 KNOWN_SEQUENCES = 4  # an examination has no more
 
 
-@dataclass
-class Episode:
-    """Activity without a silence long enough to end a run."""
-
-    start: int = LONG_AGO
-    bursts: list[tuple[int, int]] = field(default_factory=list)
-    """First and last active sample of each, since the last lock."""
-    losses: list[int] = field(default_factory=list)
-    """Where the last two locks ended."""
-    scanned: list[int] = field(default_factory=list)
-    """Samples since the last lock at which the activity was judged a scanner's."""
-    began: int | None = None
-    """Where the latest burst came out of silence, if that was seen."""
-
-
 @dataclass(frozen=True)
-class Attempt(Generic[Model]):
-    """Its own copy of all that an attempt needs."""
+class Attempt:
+    """The input of one attempt at a lock. It runs in a thread, and changes none of this."""
 
     whole: Stretch | None
     """To search afresh, if that is due."""
     latest: Stretch
     """To look for the `known` sequences in."""
-    known: list[Lock[Model]]
+    known: list[Lock]
     began: int | None
     distrust: bool
     """A lock that keeps breaking is that of another sequence with the same slices, so the search comes first."""
@@ -52,25 +37,27 @@ class Attempt(Generic[Model]):
     """For each channel, whether it may be learnt from."""
 
 
-class Seeker(Generic[Model]):
+class Seeker:
+    """Starts attempts at a lock beside the stream, and collects each at a fixed later sample."""
+
     def __init__(
         self,
         rate_hz: float,
         reach: int,
-        attempt: Callable[[Attempt[Model]], Lock[Model] | None],
+        attempt: Callable[[Attempt], Lock | None],
         search_takes_s: float = SEARCH_TAKES_S,
     ) -> None:
         """An attempt looks `reach` samples back. The raw rows that it is given must keep those until it is due."""
         self._rate_hz, self._reach, self._attempt, self._search_takes_s = rate_hz, reach, attempt, search_takes_s
         self.interval = max(round(POLL_S * rate_hz), 1)
-        self._known: list[Lock[Model]] = []
-        self.job: Deferred[Lock[Model] | None] | None = None
+        self._known: list[Lock] = []
+        self.job: Deferred[Lock | None] | None = None
         self._tried = self._searched = LONG_AGO
 
-    def remember(self, lock: Lock[Model]) -> None:
+    def remember(self, lock: Lock) -> None:
         self._known = [lock, *(known for known in self._known if known.model is not lock.model)][:KNOWN_SEQUENCES]
 
-    def poll(self, raw: Rows, bad: Rows, cursor: int, episode: Episode) -> Lock[Model] | None:
+    def poll(self, raw: Rows, bad: Rows, cursor: int, episode: Episode) -> Lock | None:
         """Collect the attempt that is due, or start one."""
         if self.job and cursor >= self.job.due:
             lock, self.job = self.job.result(), None
@@ -95,7 +82,7 @@ class Seeker(Generic[Model]):
         first = max(min(since, episode.bursts[0][0]) - margin - round(QUIET_S * rate), cursor - self._reach, 0)
         known, began, start, good = list(self._known), episode.began, episode.start, usable(bad, stop, rate)
 
-        def work() -> Lock[Model] | None:
+        def work() -> Lock | None:
             held = Stretch(raw.read(first, stop).copy(), first, rate)  # here, since it would hold up the stream
             whole = held.since(since - margin) if search else None
             latest = held.since(max(burst - margin, stop - self._reach // 2))

@@ -5,29 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from inbore.core.types import Array
-from inbore.filters.gradient.timing.markers import Hint
+from inbore.filters.gradient.timing.markers import MarkedSlices
 
 WHOLE_SLICES = 0.1  # how far --tr may be from a whole number of slices
 REPEATS_S = 0.001  # volumes that differ by less are equally long
 
 
-class Volumes(NamedTuple):
+class Grouping(NamedTuple):
+    """How the slices of one lock make volumes."""
+
     first: int
-    """The index of a slice that begins one."""
+    """The index of a slice that begins a volume."""
     slices: int
     source: str
     """`artifact`, `markers` or `tr`."""
-
-
-class Clues(NamedTuple):
-    """Indices are those of one lock's slices."""
-
-    pauses: Volumes | None
-    hint: Hint | None
-    tr_slices: int | None
-    """How many slices `--tr` spans, if the artifact repeats with it."""
-    run_start: int | None
-    """The index, zero or less, of the run's first slice, if that was recorded."""
 
 
 def repeats(onsets: Array, slices: int, rate_hz: float) -> bool:
@@ -43,17 +34,22 @@ def slices_in(tr_s: float, onsets: Array, slice_length: float, rate_hz: float) -
     )
 
 
-def choose(clues: Clues, markers_may_come: bool) -> Volumes | None:
-    """`--tr` counts most, then markers, then pauses, each only if the artifact repeats with it. None is no guess."""
-    pauses, hint, tr_slices, run_start = clues
+def choose(
+    pauses: Grouping | None, marked: MarkedSlices | None, tr_slices: int | None, run_start: int | None, waiting: bool
+) -> Grouping | None:
+    """The grouping by `--tr`, else by markers, else by pauses; or None, since it is never guessed.
+
+    `tr_slices` is how many slices `--tr` spans, if the artifact repeats with it. `run_start` is the index (0 or less)
+    of the run's first slice, if that was recorded. While `waiting`, markers may yet come.
+    """
     if pauses and tr_slices == pauses.slices:
         return pauses
-    if hint and hint.slices > 1 and (hint.named or not pauses):
-        if tr_slices and hint.slices % tr_slices == 0:  # only every so many volumes were marked
-            return Volumes(hint.first, tr_slices, "markers")
-        return pauses if pauses and pauses.slices == hint.slices else Volumes(hint.first, hint.slices, "markers")
-    if markers_may_come:
+    if marked and marked.slices > 1 and (marked.named or not pauses):
+        if tr_slices and marked.slices % tr_slices == 0:  # only every so many volumes were marked
+            return Grouping(marked.first, tr_slices, "markers")
+        return pauses if pauses and pauses.slices == marked.slices else Grouping(marked.first, marked.slices, "markers")
+    if waiting:
         return None
     if tr_slices and run_start is not None:
-        return Volumes(run_start, tr_slices, "tr")
+        return Grouping(run_start, tr_slices, "tr")
     return pauses

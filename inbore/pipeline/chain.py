@@ -1,0 +1,70 @@
+"""Stages that are made of other stages, or only watch them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from inbore.core.block import Block, Stage
+from inbore.core.types import Event
+
+_SHARED_LISTS = ("warnings", "doubts", "bad_channels")  # several stages may add to these
+
+
+class Chain(Stage):
+    """Runs stages one after another."""
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._stages = stages
+
+    @property
+    def lookahead(self) -> int:
+        return sum(stage.lookahead for stage in self._stages)
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        events = []
+        for stage in self._stages:
+            block, found = stage.process(block)
+            events += found
+        return block, events
+
+    def finish(self) -> tuple[Block | None, list[Event]]:
+        """Each stage takes what those before it still held, and is then finished itself."""
+        blocks, events = list[Block](), []
+        for stage in self._stages:
+            results = [*([stage.process(Block.join(blocks))] if blocks else []), stage.finish()]
+            blocks = [block for block, _ in results if block is not None]
+            events += [event for _, found in results for event in found]
+        return Block.join(blocks) if blocks else None, events
+
+    def rewind(self) -> None:
+        for stage in self._stages:
+            stage.rewind()
+
+    def status(self) -> dict[str, Any]:
+        return _merged(stage.status() for stage in self._stages)
+
+    def summary(self) -> dict[str, Any]:
+        return _merged(stage.summary() for stage in self._stages)
+
+
+class Tap(Stage):
+    """Passes the signal on unchanged, and keeps the latest block for whoever wants to see it at this point."""
+
+    block: Block | None = None
+
+    def process(self, block: Block) -> tuple[Block, list[Event]]:
+        self.block = block
+        return block, []
+
+
+def split_after(stages: list[Stage], *kinds: type) -> tuple[list[Stage], list[Stage]]:
+    """The stages up to the last one of any of these kinds, and the rest."""
+    count = max(number for number, stage in enumerate(stages, 1) if isinstance(stage, kinds))
+    return stages[:count], stages[count:]
+
+
+def _merged(parts: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for part in parts:
+        for key, value in part.items():
+            merged[key] = list(dict.fromkeys([*merged.get(key, []), *value])) if key in _SHARED_LISTS else value
+    return merged
