@@ -21,7 +21,7 @@ from inbore.simulate.recording import Simulation, simulate
 from inbore.simulate.scenario import Scenario
 from inbore.spikes.background import Background
 from inbore.spikes.features import measure
-from inbore.spikes.finder import Finder
+from inbore.spikes.finder import CandidateFinder
 from inbore.spikes.montage import Cap, Montage
 from inbore.spikes.network import WEIGHTS
 from inbore.spikes.resampling import RATE_HZ, Resampler
@@ -94,12 +94,12 @@ def montage_of(labels: tuple[str, ...]) -> Montage:
 def candidates(labels: list[str], data: Array) -> tuple[Array, Array]:
     """Their times and measures."""
     montage, background = montage_of(tuple(labels)), Background(np.zeros((0, len(labels))))
-    finder, found = Finder(background), []
+    finder, found = CandidateFinder(background), []
     rest = Resampler(RATE_HZ, montage.cap.columns).push(Block.plain(0, data))
     for stop in range(RATE_HZ, len(data), RATE_HZ):
         second, rest = rest.split(RATE_HZ)
         found += finder.push(second)
-        finder.teach(montage.good)
+        finder.update_background(montage.good)
         background.update(montage, stop)
     return np.array([one.sample / RATE_HZ for one in found]), np.array([measure(one) for one in found])
 

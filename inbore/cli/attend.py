@@ -109,7 +109,7 @@ def open_source(
 
 
 def try_settings(layout: "Layout", settings: Settings) -> "Processor":
-    """Also solves a head model, which holds the GIL and so must not happen while recording."""
+    """Build the pipeline, to refuse bad settings. That also solves a head model, which would stall a recording."""
     from inbore.head.choice import prepare_head
     from inbore.live.cleaner import new_processor
 

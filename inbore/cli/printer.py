@@ -34,7 +34,7 @@ class Printer:
             self._changed.notify()
 
     def show_line(self, text: str) -> None:
-        """It stands below the messages, and only its latest text is ever printed."""
+        """Set the status line below the messages. Only its latest text is ever printed."""
         with self._changed:
             self._line = text if self.on_terminal else ""
             self._changed.notify()
@@ -46,7 +46,7 @@ class Printer:
         self._thread.join(LAST_WORDS_S)
 
     def _own(self, stream: TextIO) -> TextIO:
-        """A write that blocks holds its stream's lock, which starting a process and ending Python both need."""
+        """A duplicate of the stream. A blocked write holds its lock, which starting a process and exiting need."""
         try:
             own = os.fdopen(stream.fileno(), "w", encoding=stream.encoding, errors="replace", closefd=False)
         except (OSError, ValueError):  # no file behind it

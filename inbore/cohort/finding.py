@@ -12,7 +12,7 @@ from inbore.session.reader import is_session
 
 
 def is_collection(path: Path) -> bool:
-    """A folder to search. Some recordings are folders too, and a session stands for its raw recording."""
+    """Whether this is a folder to search. Some recordings are folders too, and a session stands for its raw one."""
     return path.is_dir() and not is_session(path) and not is_folder_format(path)
 
 

@@ -62,7 +62,7 @@ def clean_file(job: Job, progress: Progress = silent) -> Session:
 
 
 def run(job: Job) -> Outcome:
-    """Never raises: one bad file must not stop the rest."""
+    """Clean one recording. It never raises, since one bad file must not stop the rest."""
     from inbore.report import session as report
 
     try:
@@ -103,7 +103,7 @@ def _write_whole(recording: Recording, settings: Settings, job: Job) -> None:
 
 
 def _check_same(session: Session, recording: Recording, settings: Settings, offline: bool) -> None:
-    """A session counts as done only if this very job would make it again."""
+    """Refuse an existing session unless this very job would make it again."""
     source, path = session.info.get("source") or {}, main_file(recording.path or Path())
     places = [main_file(session.folder / source[key]) for key in ("relative_path", "path") if key in source]
     present = [place for place in places if place.exists()]

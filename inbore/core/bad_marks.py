@@ -14,7 +14,7 @@ def says_bad(text: str) -> bool:
 
 
 def text_with_length(text: str, bad_s: float) -> str:
-    """An LSL marker is a text and nothing else, so the length of a bad stretch travels in it."""
+    """The marker's text with the length of its bad stretch in it, since an LSL marker is only a text."""
     return f"{text} [bad for {bad_s:.6f} s]" if bad_s > 0 else text
 
 

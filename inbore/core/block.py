@@ -1,7 +1,7 @@
 """What passes from stage to stage, and what a stage must offer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -44,7 +44,7 @@ class Block:
     """(samples,) float32: time since the current slice began; NaN with the scanner off or not locked."""
     beat_age_s: Array
     """(samples,) float32: time since the last heartbeat; NaN where none is known."""
-    markers: tuple[Marker, ...] = ()
+    markers: tuple[Marker, ...] = field(default=(), kw_only=True)
     """Those that arrived with it, for any sample. They go no further than the first stage that cuts or joins blocks."""
 
     @classmethod
@@ -58,7 +58,7 @@ class Block:
             np.zeros(data.shape, bool),
             np.full(n, np.nan, np.float32),
             np.full(n, np.nan, np.float32),
-            markers,
+            markers=markers,
         )
 
     @classmethod

@@ -50,9 +50,9 @@ def start_child(module: str, *arguments: Any, niceness: int = 0) -> tuple[BasePr
     return process, ours
 
 
-def end_child(process: BaseProcess, patience_s: float = 0.0) -> None:
+def end_child(process: BaseProcess, timeout_s: float = 0.0) -> None:
     """Kill it, unless it ends by itself within this time."""
-    process.join(patience_s)
+    process.join(timeout_s)
     if process.is_alive():
         process.kill()
         process.join()

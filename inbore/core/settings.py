@@ -8,7 +8,7 @@ from inbore.core.errors import InputError
 
 
 def _setting(default: Any, kind: type, metavar: str, text: str, **rules: Any) -> Any:
-    """`rules`: `choices`, `limits` (lowest, highest), `many` (a list of values) or `path`."""
+    """A field with its help text. `rules`: `choices`, `limits` (lowest, highest), `many` (a list) or `path`."""
     return field(default=default, metadata={"kind": kind, "metavar": metavar, "help": text, **rules})
 
 

@@ -21,7 +21,7 @@ class TriggerDecoder:
         self._recent: Array = np.full(2, np.nan)
 
     def decode(self, start: int, values: Array) -> list[Marker]:
-        """`values`: (samples,), NaN where lost; `start` numbers the first."""
+        """The markers in a trigger channel's `values`: (samples,), NaN where lost, from the sample `start` on."""
         known = np.flatnonzero(np.isfinite(values))
         if not len(known):
             return []

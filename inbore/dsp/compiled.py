@@ -31,7 +31,7 @@ class _QuickCache(FunctionCache):
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """For a function that Python calls, always with the same types. It is cached on disk, and releases the GIL."""
+    """Compile a function that Python always calls with the same types. It is cached on disk, and releases the GIL."""
     if function is None:
         return partial(kernel, **options)
     known = numba.version_info.short <= NEWEST_KNOWN_NUMBA and not numba.config.DISABLE_JIT
@@ -42,8 +42,8 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return compiled
 
 
-def on_demand(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """For a hot loop outside the pipeline. It is cached too, but compiled when first called, not at a first start."""
+def on_demand(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile a hot loop outside the pipeline. It is cached too, but compiled only when first called."""
     if function is None:
         return partial(on_demand, **options)
     return numba.njit(function, cache=True, nogil=True, **options)
@@ -54,7 +54,7 @@ in_place = partial(kernel, _nrt=False)
 
 
 def part(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """For a function that only kernels call, and that makes no array. Their cache misses a change to it."""
+    """Compile a function that only kernels call, and that makes no array. Their cache misses a change to it."""
     if function is None:
         return partial(part, **options)
     return register_jitable(**_ALWAYS | {"_nrt": False} | options)(function)

@@ -42,7 +42,7 @@ class Ring:
         self.stop = stop
 
     def read(self, start: int, stop: int) -> Array:
-        """A view where it can be, so not to be written into, and good only until the next `append`."""
+        """The rows from `start` to `stop`. It may be a view: read-only, and good only until the next `append`."""
         capacity = len(self._rows)
         if start < 0 or start < self.stop - capacity or stop > self.stop:
             wanted = np.arange(start, stop)

@@ -7,13 +7,13 @@ import time
 from pathlib import Path
 from typing import BinaryIO
 
-HELD_PATIENCE_S = 5.0
+HELD_TIMEOUT_S = 5.0
 """A virus scanner or an indexer holds a new file for about a second."""
 _RETRY_S = 0.05  # a reader of ours has let go by then
 
 
 class AppendOnlyFile:
-    """Each piece goes to the operating system at once, so it outlives the process; and whole or not at all."""
+    """A file to which each piece is added at once, so that it outlives the process, and whole or not at all."""
 
     def __init__(self, path: Path, mode: str = "xb") -> None:
         self.path = path
@@ -74,17 +74,17 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def replace_file(path: Path, text: str, patience_s: float = HELD_PATIENCE_S, last_chance: bool = False) -> None:
+def replace_file(path: Path, text: str, timeout_s: float = HELD_TIMEOUT_S, last_chance: bool = False) -> None:
     """A reader, a crash or a power cut meets either the old content or the new.
 
-    Raises PermissionError if another program holds the file for longer than `patience_s`. On a `last_chance` it is
+    Raises PermissionError if another program holds the file for longer than `timeout_s`. On a `last_chance` it is
     then overwritten in place, which Windows allows unless that program has locked it.
     """
     draft, content = path.with_name(f".{path.name}.new"), text.encode(errors="replace")
     try:
         _write_synced(draft, content)
         try:
-            rename_patiently(draft, path, patience_s)
+            rename_patiently(draft, path, timeout_s)
         except PermissionError:
             if not last_chance:
                 raise
@@ -101,9 +101,9 @@ def _write_synced(path: Path, content: bytes) -> None:
         sync_file(file)
 
 
-def rename_patiently(path: Path, target: Path, patience_s: float = HELD_PATIENCE_S) -> None:
+def rename_patiently(path: Path, target: Path, timeout_s: float = HELD_TIMEOUT_S) -> None:
     """Give a file or folder a new name. Windows refuses that while a reader or a virus scanner has either open."""
-    for _ in range(round(patience_s / _RETRY_S)):
+    for _ in range(round(timeout_s / _RETRY_S)):
         with contextlib.suppress(PermissionError):
             path.replace(target)
             return

@@ -7,7 +7,7 @@ import numpy as np
 from inbore.core.block import CLIPPED, GAP, Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.filters.clipping import Inspected, Levels, inspect
-from inbore.filters.inputs import EXPLANATIONS, Fault, InputWatch
+from inbore.filters.inputs import EXPLANATIONS, Fault, InputClassifier
 from inbore.filters.ticks import pieces
 
 JOIN_S = 1.0  # a channel that clips in every volume's slices gets one event, not one for each
@@ -16,10 +16,10 @@ MOSTLY = 0.5  # of the recording: a channel that is left out for longer is bad a
 
 
 class Guard(Stage):
-    """A fault of a few channels gives `BAD_clipped` events that name them; one of many flags the samples."""
+    """Marks faults: those of a few channels as `BAD_clipped` events that name them, those of many as flags."""
 
     def __init__(self, layout: Layout) -> None:
-        self._layout, self._levels, self._inputs = layout, Levels.fresh(layout), InputWatch(layout)
+        self._layout, self._levels, self._inputs = layout, Levels.fresh(layout), InputClassifier(layout)
         self._spans: dict[int, list[int]] = {}
         self._bad_samples = np.zeros(len(layout.channels), int)
         self._fault_seconds = np.zeros((len(layout.channels), len(Fault)), int)
@@ -40,7 +40,7 @@ class Guard(Stage):
             if left_out.any():
                 bad[rows, left_out] = faulty = True
             if complete:
-                self._inputs.judge()
+                self._inputs.classify()
                 self._fault_seconds[np.arange(len(left_out)), self._inputs.faults] += 1
         self._stop, events = block.stop, []
         if faulty:

@@ -34,8 +34,8 @@ EXPLANATIONS = {
 }
 
 
-class InputWatch:
-    """A verdict holds from the end of the second that brought it."""
+class InputClassifier:
+    """Classifies each input as sound, dead, open or a twin. A change holds from the end of its second."""
 
     def __init__(self, layout: Layout) -> None:
         count, self.period = len(layout.channels), layout.samples(1.0)
@@ -46,19 +46,19 @@ class InputWatch:
         self._fit = np.linalg.pinv(self._waves, rcond=FAINT_WAVE)
         self._data, self._bad = np.zeros((len(angles), count)), np.zeros((len(angles), count), bool)
         self._against = np.zeros(len(self._columns), int)
-        """For how many seconds on end each channel has belied its verdict."""
+        """For how many seconds on end each channel has contradicted its class."""
         self.faults = np.zeros(count, np.int8)
 
     def add(self, start: int, data: Array, bad: Array) -> None:
-        """Samples that lie within one period."""
+        """Take (samples, channels) µV that lie within one period."""
         within = start % self.period
         first, skipped = -(-within // self._stride), -within % self._stride
         taken = data[skipped :: self._stride]
         self._data[first : first + len(taken)] = taken
         self._bad[first : first + len(taken)] = bad[skipped :: self._stride]
 
-    def judge(self) -> None:
-        """At the end of a period. Where every input is dead, the fault is no one channel's."""
+    def classify(self) -> None:
+        """Update `faults` at the end of a period. Where every input is dead, the fault is no one channel's."""
         data, before = self._data[:, self._columns], self.faults[self._columns]
         dead = self._bad[:, self._columns].mean(0) > DEAD_SHARE
         if dead.all():
@@ -81,7 +81,7 @@ class InputWatch:
         return np.asarray(loud & (alone | known))
 
     def _twins(self, data: Array, compared: Array, known: Array) -> Array:
-        """An ECG or other lead is not blamed for the EEG input that floats with it."""
+        """Which EEG inputs equal another input. An ECG or other lead is not blamed for one that floats with it."""
         eeg = compared & self._is_eeg
         if eeg.sum() < FEWEST_TO_AVERAGE:
             return np.zeros_like(eeg)

@@ -21,8 +21,8 @@ class Shape(NamedTuple):
     """The share of its power that has opposite signs on the left and the right."""
 
 
-class MapJudge:
-    """For one set of electrodes, given as unit directions."""
+class MapMeasures:
+    """Measures how unlike the brain's a scalp map is, for one set of electrodes given as unit directions."""
 
     def __init__(self, directions: Array) -> None:
         rng = np.random.default_rng(0)
@@ -36,7 +36,7 @@ class MapJudge:
         self._mirror = (directions @ (directions * [-1, 1, 1]).T).argmax(1)
 
     def shape(self, values: Array) -> Shape:
-        """One wild channel has no say in it."""
+        """The measures of a map, (channels,) µV, without its worst channel."""
         pull, own = self._roughness @ values, np.diag(self._roughness)
         worst = np.argmax(pull**2 / own)
         mended = values.astype(float)

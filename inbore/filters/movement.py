@@ -14,7 +14,7 @@ from inbore.core.block import MOVEMENT, PULSE_WARMUP, Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.dsp.iir import Sos, butterworth
 from inbore.dsp.ring import Ring
-from inbore.filters.map_shape import MapJudge
+from inbore.filters.map_shape import MapMeasures
 from inbore.filters.ticks import Clock, TickHistory, pieces
 from inbore.head.electrodes import locate
 
@@ -25,7 +25,7 @@ MEMORY_S = 30.0  # the usual size is the median over this long, so a swing that 
 SETTLED_S = 3.0  # of usable EEG, before anything is marked
 LARGE = 6.0  # times the usual size; resting EEG reaches about four
 LEAST_UV = 25.0  # a smaller swing hides nothing
-BEYOND_DOUBT_UV = 500.0  # in the median channel, where the largest seizures reach 300
+CERTAIN_UV = 500.0  # in the median channel, where the largest seizures reach 300
 ROUGH = 0.12  # patients' discharges stay under 0.08
 OPPOSED = 0.8  # a real nod has 0.96, a generalised discharge under 0.5
 ABRUPT = 2.0  # times the largest of the seconds before; a seizure repeats itself, or grows slowly
@@ -56,7 +56,7 @@ class MovementStage(Stage):
         self._sizes_uv = Ring(self._clock.ticks(MEMORY_S), fill=np.nan)
         """For each tick, the swing in the median channel; NaN where the EEG is not to be trusted."""
         self._sound = np.ones(len(self._columns), bool)
-        self._judge: MapJudge | None = None
+        self._map_measures: MapMeasures | None = None
         self._marked_until = self._count = 0
 
     def warm_up(self) -> None:
@@ -91,12 +91,12 @@ class MovementStage(Stage):
         return [int(samples[i]) for i in large if self._is_movement(first + int(i), fields[i], sizes_uv[i])]
 
     def _is_movement(self, tick: int, field: Array, size_uv: float) -> bool:
-        if size_uv > BEYOND_DOUBT_UV:
+        if size_uv > CERTAIN_UV:
             return True
         if self._directions is None or len(field) < FEWEST_PLACED:
             return False
-        self._judge = self._judge or MapJudge(self._directions[self._sound])
-        shape = self._judge.shape(field)
+        self._map_measures = self._map_measures or MapMeasures(self._directions[self._sound])
+        shape = self._map_measures.shape(field)
         if shape.rough < ROUGH and not (shape.opposed > OPPOSED and self._is_abrupt(tick, size_uv)):
             return False
         return not self._follows_sharp_wave(tick, shape.values)
@@ -106,7 +106,7 @@ class MovementStage(Stage):
         return not np.any(ABRUPT * before_uv > size_uv)
 
     def _follows_sharp_wave(self, tick: int, field: Array) -> bool:
-        """One with the same map. The muscles that move a head are sharp too, but have maps of their own."""
+        """Whether a sharp wave with the same map came just before. The muscles that move a head have other maps."""
         start = tick - self._clock.ticks(SHARP_MEMORY_S)
         steps = self._history.since(start).between(start, tick + 1).steps[:, self._columns[self._sound]]
         bends = np.diff(steps @ field) / (field @ field)
@@ -116,7 +116,7 @@ class MovementStage(Stage):
     def _learn(self) -> None:
         sound = ~self._history.last(self._second).faulty[self._columns]
         if sound.any() and not np.array_equal(sound, self._sound):
-            self._sound, self._judge = sound, None
+            self._sound, self._map_measures = sound, None
         sizes_uv = self._sizes_uv.read(self._sizes_uv.start, self._sizes_uv.stop)
         sizes_uv = sizes_uv[sizes_uv > 0]
         if len(sizes_uv) >= self._clock.ticks(SETTLED_S):

@@ -17,7 +17,7 @@ from inbore.filters.ticks import pieces
 DELAY_STEP_S = 0.008  # fine enough for an artifact below 40 Hz
 DELAYS = (-1, 0, 1, 2, 3)  # in such steps; the first sets the look-ahead
 MEMORY_S = 60.0  # the coupling changes only when the head settles anew
-PROOF_MEMORY_S = 10.0  # weights that have stopped helping fade this fast
+VALIDATION_MEMORY_S = 10.0  # weights that have stopped helping fade this fast
 LEARNING_RATE_HZ = 250.0  # more samples would cost time and tell nothing new
 LEARNING_LOW_HZ = 1.5  # slower EEG is large, and would only make the weights noisy
 OFFSET_HZ = 0.02  # takes out electrode offsets, and turns no phase in the EEG band
@@ -35,7 +35,7 @@ class ReferenceStage(Stage):
         features = len(DELAYS) * len(self._references)
         self._gram, self._moments = np.zeros((features, features)), np.zeros((features, len(self._eeg)))
         self._fitted = np.zeros_like(self._moments)
-        self._proof = np.zeros((2, len(self._eeg)))  # prediction times truth, and prediction squared
+        self._validation = np.zeros((2, len(self._eeg)))  # prediction times truth, and prediction squared
         self._weights = np.zeros((features, len(layout.channels)), np.float32)
         self.rewind()
 
@@ -98,13 +98,16 @@ class ReferenceStage(Stage):
         # One wild second, as when a loop's plug is touched, must not outweigh the minutes around it.
         weight = min(1.0, np.sqrt(np.trace(self._gram) / (np.sum(features**2) + TINY))) if self._gram.any() else 1.0
         features, eeg, predicted = weight * features, weight * eeg, weight * predicted
-        self._proof = self._proof * (1 - 1 / PROOF_MEMORY_S) + [(predicted * eeg).sum(0), (predicted**2).sum(0)]
+        self._validation = self._validation * (1 - 1 / VALIDATION_MEMORY_S) + [
+            (predicted * eeg).sum(0),
+            (predicted**2).sum(0),
+        ]
         self._gram = self._gram * (1 - 1 / MEMORY_S) + features.T @ features
         self._moments = self._moments * (1 - 1 / MEMORY_S) + features.T @ eeg
         gram = self._gram[np.ix_(used, used)]
         self._fitted[:] = 0
         self._fitted[used] = np.linalg.solve(gram + np.diag(RIDGE * np.diag(gram) + TINY), self._moments[used])
-        self._weights[:, self._eeg] = self._fitted * np.clip(self._proof[0] / (self._proof[1] + TINY), 0, 1)
+        self._weights[:, self._eeg] = self._fitted * np.clip(self._validation[0] / (self._validation[1] + TINY), 0, 1)
 
     def summary(self) -> dict[str, Any]:
         labels = [self._layout.labels[column] for column in self._references]

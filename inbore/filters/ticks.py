@@ -106,7 +106,7 @@ class TickHistory:
         self.stop += count
 
     def since(self, start: int) -> Ticks:
-        """As far back as is kept. It may be a view, good until the next `add`."""
+        """The ticks from `start` on, as far as they are kept. It may be a view, good until the next `add`."""
         start = min(max(start, self._rings[0].start), self.stop)
         return Ticks(start, *(ring.read(start, self.stop) for ring in self._rings))
 

@@ -72,7 +72,7 @@ def cautions(status: Mapping[str, Any]) -> list[str]:
         )
     if bad := [label for label in status.get("bad_channels", ()) if label not in saturating]:
         lines.append(f"Bad channels, left out: {_named(bad)}. Check these electrodes and their leads.")
-    return [*lines, *status.get("doubts", ())]
+    return [*lines, *status.get("cautions", ())]
 
 
 def _named(labels: list[str]) -> str:

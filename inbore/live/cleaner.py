@@ -76,7 +76,7 @@ class Failure(NamedTuple):
 
 
 class Cleaner:
-    """Samples, times and numbers are the session's; the processor's own count from where the job resumes."""
+    """Runs the pipeline on the raw file, and gives its results in the session's samples, times and numbers."""
 
     def __init__(self, job: Job, progress: Progress) -> None:
         self._job, self._resumption = job, job.resumption
@@ -147,7 +147,7 @@ def main(pipe: Pipe, job: Job) -> None:
 
 
 def _recorder_lives(pipe: Pipe) -> bool:
-    """It sends nothing while it waits for an answer, so the pipe is readable only once it is broken."""
+    """Whether the recorder is there. It sends nothing while it waits, so the pipe is readable only once broken."""
     try:
         return not pipe.poll()
     except OSError:
@@ -155,7 +155,7 @@ def _recorder_lives(pipe: Pipe) -> bool:
 
 
 def _print_into(path: Path) -> None:
-    """Never onto the terminal, which may block. A native crash leaves its place in the code there too."""
+    """Send output, and the traceback of a native crash, to a file instead of the terminal, which may block."""
     try:
         log = path.open("a", buffering=1, encoding="utf-8", errors="replace")
     except OSError:
@@ -165,7 +165,7 @@ def _print_into(path: Path) -> None:
 
 
 def _end_if_frozen() -> None:
-    """Code that hangs while it holds the interpreter would keep this process from noticing that its parent is gone."""
+    """Exit if the interpreter hangs, since this process could then not notice that its parent is gone."""
     while True:
         faulthandler.dump_traceback_later(FROZEN_S, file=sys.stderr, exit=True)
         time.sleep(FROZEN_S / 2)

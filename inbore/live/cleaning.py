@@ -14,7 +14,7 @@ from inbore.core.clock import clock
 from inbore.core.types import Event
 from inbore.live.cleaner import LOG_NAME, Cleaned, Job
 from inbore.live.feed import Feed
-from inbore.live.recovery import Ledger, Recovery, Remedy
+from inbore.live.recovery import DeliveredEvents, Recovery, Remedy
 from inbore.live.remote import CleanerDied, RemoteCleaner
 from inbore.live.results import Results
 from inbore.live.resumption import Resumption
@@ -33,7 +33,7 @@ CHECKPOINT_S = 30.0
 
 
 class Cleaning(threading.Thread):
-    """`deliver` gets every sample and every event once and in order, however often the cleaner dies."""
+    """Feeds the cleaner. `deliver` gets every sample and event once and in order, however often the cleaner dies."""
 
     def __init__(
         self, track: Track, results: Results, job: Job, on_ready: Callable[[], None], deliver: Callable[[Cleaned], None]
@@ -55,7 +55,7 @@ class Cleaning(threading.Thread):
         self.failure: str | None = None
         self._track, self._results, self._job = track, results, job
         self._on_ready, self._deliver = on_ready, deliver
-        self._ledger, self._summary = Ledger(track.layout.rate_hz), dict[str, Any]()
+        self._delivered, self._summary = DeliveredEvents(track.layout.rate_hz), dict[str, Any]()
         self._reached = 0  # the furthest that any cleaner has come
         self._checkpoint = Feed(track)  # stands where the next cleaner will begin
         self._cleaner: RemoteCleaner | None = None
@@ -109,9 +109,9 @@ class Cleaning(threading.Thread):
                 self._start_afresh(skipped.stop)
 
     def _one_pass(self, until: int | None = None) -> None:
-        """A new cleaner, from the last checkpoint to `until` or the end of the track."""
+        """Run a new cleaner from the last checkpoint to `until`, or to the end of the track."""
         self.position, self.loaded_share = None, 0.0
-        self._ledger.begin_pass()
+        self._delivered.begin_pass()
         self._cleaner = cleaner = RemoteCleaner(self._job)
         with contextlib.closing(cleaner):
             if self._abandoned:
@@ -148,13 +148,13 @@ class Cleaning(threading.Thread):
         age_s, number = (feed.position - self._checkpoint.position) / self._track.layout.rate_hz, self._job.restore or 0
         if age_s >= CHECKPOINT_S and cleaner.call("save", number + 1, age_s >= 2 * CHECKPOINT_S):
             self._job, self._checkpoint = self._job._replace(restore=number + 1), feed.copy()
-            self._ledger.checkpoint()
+            self._delivered.checkpoint()
 
     def _hand_on(self, cleaned: Cleaned) -> None:
         """Deliver what no earlier pass has given."""
         clean = cleaned.clean.since(self.cleaned)
         gradient = cleaned.gradient and cleaned.gradient.since(self.cleaned)
-        events, candidates = self._ledger.new(cleaned.events), self._ledger.new(cleaned.candidates)
+        events, candidates = self._delivered.new(cleaned.events), self._delivered.new(cleaned.candidates)
         self._deliver(Cleaned(clean, gradient, events, candidates))
         self.cleaned += len(clean.data)
 
@@ -170,14 +170,14 @@ class Cleaning(threading.Thread):
         markers = [m for m in self._track.markers if self._job.resumption.start <= m.sample < self.cleaned]
         events = [Event("marker", marker.sample / layout.rate_hz, value=marker.text) for marker in markers]
         start_s, stop_s = first / layout.rate_hz, self.cleaned / layout.rate_hz
-        self._ledger.begin_pass()
+        self._delivered.begin_pass()
         if stop_s > start_s:
             events.append(Event("BAD_gap", start_s, stop_s - start_s))
         self._hand_on(self._gap(0, events))
         self._report_skipped(range(first, self.cleaned))
         self._results.log_notice("After that, artifacts were learnt anew, and runs and spike types have new numbers.")
         self._reached, self._checkpoint = self.cleaned, Feed(self._track, self.cleaned)
-        resumption = Resumption(self.cleaned, stop_s, self._ledger.highest.copy(), self._summary)
+        resumption = Resumption(self.cleaned, stop_s, self._delivered.highest.copy(), self._summary)
         self._job = self._job._replace(resumption=resumption, restore=None)
 
     def _report_skipped(self, samples: range) -> None:

@@ -22,7 +22,7 @@ WATCH_INTERVAL_S = 1.0
 
 
 def bytes_per_second(layout: Layout) -> float:
-    """For the raw and the cleaned file together, both float32."""
+    """The rate at which the raw and the cleaned file grow together, both float32."""
     return 2 * 4 * len(layout.channels) * layout.rate_hz
 
 

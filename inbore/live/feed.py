@@ -39,7 +39,7 @@ class Feed:
         return None if last and start == saved and not step.markers else step
 
     def copy(self) -> "Feed":
-        """One that goes on from here by itself."""
+        """An independent feed at the same position."""
         other = copy.copy(self)
         other._waiting = list(self._waiting)
         return other
@@ -57,7 +57,7 @@ class Feed:
 
 
 class RawReader:
-    """What was just written is still in the system's cache, so the file serves as memory shared between processes."""
+    """Reads the raw file. What was just written is still in the system's cache, so it serves as shared memory."""
 
     def __init__(self, folder: Path, layout: Layout) -> None:
         self._file, self._channels = (folder / "raw.eeg").open("rb", buffering=0), len(layout.channels)

@@ -31,14 +31,14 @@ class Intake(threading.Thread):
         self.notices: deque[str] = deque()
         self.failure: Exception | None = None
         self._source, self._seconds = source, seconds
-        self._heard_s = time.monotonic()
-        self._first_heard_s: float | None = None
+        self._last_data_s = time.monotonic()
+        self._first_data_s: float | None = None
         self._markers = 0
         self._stopping = self._flooded = False
 
     @property
     def silence_s(self) -> float:
-        return time.monotonic() - self._heard_s
+        return time.monotonic() - self._last_data_s
 
     @property
     def elapsed_s(self) -> float:
@@ -62,9 +62,9 @@ class Intake(threading.Thread):
     def _time_is_up(self) -> bool:
         if self._seconds is None:
             return False
-        if self._first_heard_s is None:
+        if self._first_data_s is None:
             return self.silence_s > max(self._seconds, FIRST_SAMPLE_S)
-        overdue = time.monotonic() - self._first_heard_s > self._seconds and self.silence_s > SILENT_END_S
+        overdue = time.monotonic() - self._first_data_s > self._seconds and self.silence_s > SILENT_END_S
         return overdue or self._room() == 0
 
     def _room(self) -> int | None:
@@ -83,8 +83,8 @@ class Intake(threading.Thread):
             elif room == 0 and (isinstance(item, Samples | Gap) or item.sample >= track.received):
                 continue
             elif isinstance(item, Samples):
-                self._heard_s = time.monotonic()
-                self._first_heard_s = self._first_heard_s or self._heard_s
+                self._last_data_s = time.monotonic()
+                self._first_data_s = self._first_data_s or self._last_data_s
                 track.add(Samples(item.data[:room], item.stamps[:room]))
             elif isinstance(item, Gap):
                 track.add(Gap(min(item.samples, room or item.samples), item.cause))
@@ -93,7 +93,7 @@ class Intake(threading.Thread):
         self.tracks[-1].save()
 
     def _store_marker(self, track: Track, marker: Marker) -> None:
-        """A noisy trigger line must neither slow the recording nor make its marker file unreadable."""
+        """Store a marker unless too many come. A noisy trigger line must not slow the recording or swamp its file."""
         if self._markers < min(MAX_MARKERS, MARKERS_PER_S * (self.elapsed_s + MARKER_BURST_S)):
             self._markers += 1
             track.add(marker)

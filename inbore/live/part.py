@@ -108,7 +108,7 @@ class Part:
             self.monitor = None
 
     def close_publisher(self) -> None:
-        """Once the cleaning has ended."""
+        """Close the published streams. Call it once the cleaning has ended."""
         self._publishing.close()
 
     def close(self) -> None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 LISTEN_S = 3.0
 """Of signal: enough to show a flat or railed channel, a wrong unit and a wrong rate."""
-PATIENCE_S = 10.0
+TIMEOUT_S = 10.0
 """For that much to arrive."""
 WRITTEN_S = 2.0
 """How much of a session is written to try the disk."""
@@ -42,7 +42,7 @@ USUAL = Layout(tuple(Channel(f"E{number}") for number in range(64)), 5000.0)
 """For judging the disk, likewise."""
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     found: str
     warnings: list[str]
 
@@ -55,7 +55,7 @@ class Readiness:
         self._layout: Layout | None = None
         self._signal: Array | None = None
 
-    def stream(self, source: Source) -> Finding:
+    def stream(self, source: Source) -> CheckResult:
         self._layout = layout = source.layout
         items = _listen(source)
         pieces = [
@@ -64,7 +64,7 @@ class Readiness:
         received_s = sum(map(len, pieces)) / layout.rate_hz
         if received_s < LISTEN_S:
             raise InputError(
-                f"{source.origin} sent {received_s:.1f} s of signal in {PATIENCE_S:g} s. "
+                f"{source.origin} sent {received_s:.1f} s of signal in {TIMEOUT_S:g} s. "
                 "Check that the amplifier is on, and that its program is acquiring."
             )
         self._signal = np.concatenate(pieces)
@@ -75,45 +75,45 @@ class Readiness:
             warnings.append(
                 "No channel is named as an ECG, so heartbeats come from the EEG. Name one with --ecg LABEL."
             )
-        return Finding(source.origin, warnings)
+        return CheckResult(source.origin, warnings)
 
-    def filters(self, warm_up: Callable[[Layout, Settings], "Processor"]) -> Finding:
+    def filters(self, warm_up: Callable[[Layout, Settings], "Processor"]) -> CheckResult:
         if self._layout is None or self._signal is None:
             warm_up(STAND_IN, Settings())
-            return Finding("Compiled. Settings and channels are tried only with a stream.", [])
+            return CheckResult("Compiled. Settings and channels are tried only with a stream.", [])
         processor = warm_up(self._layout, self._settings)
         processor.process(Chunk(self._signal))
-        return Finding(f"Compiled, and tried on {LISTEN_S:g} s of the stream.", cautions(processor.status()))
+        return CheckResult(f"Compiled, and tried on {LISTEN_S:g} s of the stream.", cautions(processor.status()))
 
-    def disk(self, folder: Path) -> Finding:
+    def disk(self, folder: Path) -> CheckResult:
         layout = self._layout or USUAL
         warnings = list(filter(None, [disk.check_space(folder, layout, None)]))
         if (speed := _writing_speed(folder, layout)) < LEAST_DISK_SPEED:
             warnings.append(f"It writes only {speed:.1f} times as fast as a session needs. Record to a local disk.")
         hours = disk.free_bytes(folder) / disk.bytes_per_second(layout) / 3600
         size = f"{len(layout.channels)} channels at {layout.rate_hz:g} Hz"
-        return Finding(f"{folder.absolute().parent} has room for {hours:.1f} h of {size}.", warnings)
+        return CheckResult(f"{folder.absolute().parent} has room for {hours:.1f} h of {size}.", warnings)
 
-    def display(self) -> Finding:
+    def display(self) -> CheckResult:
         size = link.try_display() if link.display_available() else None
         if size is None:
             raise InputError("No window can be opened. Run this at the console's own screen, or give --headless.")
         small = any(have < need for have, need in zip(size, SMALLEST_SCREEN_PX, strict=True))
-        return Finding(f"{size[0]} × {size[1]} pixels.", ["The monitor needs a larger screen."] if small else [])
+        return CheckResult(f"{size[0]} × {size[1]} pixels.", ["The monitor needs a larger screen."] if small else [])
 
-    def sound(self) -> Finding:
+    def sound(self) -> CheckResult:
         if all(map(play_alarm, TUNES)):
-            return Finding("A seizure's alarm, then a fault's. If you heard neither, turn up the loudspeaker.", [])
-        return Finding("", ["The alarms cannot be played, so a seizure may be silent. Connect a loudspeaker."])
+            return CheckResult("A seizure's alarm, then a fault's. If you heard neither, turn up the loudspeaker.", [])
+        return CheckResult("", ["The alarms cannot be played, so a seizure may be silent. Connect a loudspeaker."])
 
-    def images(self, folder: Path) -> Finding:
+    def images(self, folder: Path) -> CheckResult:
         check_images_ready(folder)
-        return Finding(f"{folder} can be read.", [])
+        return CheckResult(f"{folder} can be read.", [])
 
 
 def _listen(source: Source) -> list[Item]:
     items: list[Item] = []
-    deadline_s, missing = time.monotonic() + PATIENCE_S, source.layout.samples(LISTEN_S)
+    deadline_s, missing = time.monotonic() + TIMEOUT_S, source.layout.samples(LISTEN_S)
     try:
         while missing > 0 and time.monotonic() < deadline_s:
             new = source.read(READ_TIMEOUT_S)
@@ -125,7 +125,7 @@ def _listen(source: Source) -> list[Item]:
 
 
 def _writing_speed(folder: Path, layout: Layout) -> float:
-    """In times what a session needs."""
+    """The disk's writing speed, as a multiple of what a session needs."""
     place, content = nearest_existing(folder), os.urandom(round(WRITTEN_S * disk.bytes_per_second(layout)))
     try:
         with tempfile.TemporaryFile(dir=place, buffering=0) as file:

@@ -20,7 +20,7 @@ MOST_FAILED_STARTS = 3
 
 
 class Remedy(Enum):
-    """In the order in which they are tried at one place."""
+    """What to do after a death, in the order in which they are tried at one place."""
 
     REPEAT = auto()  # clean again from the last checkpoint: the result is then as if nothing had happened
     BLANK = auto()  # the same, with the stretch that kills it given as lost samples
@@ -36,7 +36,7 @@ class Recovery:
         self._died_at_s, self._reached_s = -math.inf, 0.0
 
     def after_death(self, died_at_s: float | None, reached_s: float) -> Remedy:
-        """`died_at_s` is None if it never got to a sample. `reached_s` is the furthest that any pass has come."""
+        """The next remedy. `died_at_s` is None if it never got to a sample; `reached_s` is the furthest of any pass."""
         if reached_s - self._reached_s > self.skip_s + HEALTHY_S:
             self._deaths, self.skip_s = 0, 0.0
         self._deaths, self._reached_s = self._deaths + 1, reached_s
@@ -53,7 +53,7 @@ class Recovery:
         return Remedy.REPEAT if self._deaths_here == 1 else Remedy.START_AFRESH
 
 
-class Ledger:
+class DeliveredEvents:
     """The events given since the last checkpoint. Every pass finds the same ones, though maybe in another order."""
 
     def __init__(self, rate_hz: float) -> None:
@@ -67,12 +67,12 @@ class Ledger:
         self._in_this_pass.clear()
 
     def checkpoint(self) -> None:
-        """No later pass will find again what this one has found so far."""
+        """Forget the events of this pass so far, which no later pass will find again."""
         self._given -= self._in_this_pass
         self._in_this_pass.clear()
 
     def new(self, events: Iterable[Event]) -> list[Event]:
-        """Those not given before. Two alike within one pass, as markers may be, are two events."""
+        """The events not given before. Two alike within one pass, as markers may be, are two events."""
         new = []
         for event in events:
             key = (event.kind, round(event.onset_s * self._rate_hz), event.channel, event.value)

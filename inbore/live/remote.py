@@ -20,11 +20,11 @@ WINDOWS_FAULTS = 0x80000000
 
 
 class CleanerDied(Exception):
-    """Its text says how."""
+    """The cleaner's process has ended; the message says how."""
 
 
 class RemoteCleaner:
-    """One thread asks and waits for the answer; any other may end the process meanwhile."""
+    """Calls the cleaner in its process. One thread asks and waits; any other may end the process meanwhile."""
 
     def __init__(self, job: Job) -> None:
         try:
@@ -40,7 +40,7 @@ class RemoteCleaner:
             progress(*answer)
 
     def call(self, method: str, *arguments: Any) -> Any:
-        """A method of `Cleaner`."""
+        """Call a method of `Cleaner`, and wait for its result."""
         return self._exchange((method, arguments), STUCK_S)
 
     def end_if_stuck(self) -> None:
@@ -56,8 +56,8 @@ class RemoteCleaner:
         end_child(self._process)
         self._pipe.close()
 
-    def _exchange(self, request: tuple[str, tuple[Any, ...]] | None, patience_s: float) -> Any:
-        self._due_s = time.monotonic() + patience_s
+    def _exchange(self, request: tuple[str, tuple[Any, ...]] | None, timeout_s: float) -> Any:
+        self._due_s = time.monotonic() + timeout_s
         try:
             if request:
                 self._pipe.send(request)

@@ -9,10 +9,10 @@ from inbore.core.types import Chunk
 from inbore.live.alarms import SILENCE_S
 from inbore.live.feed import Feed, RawReader
 from inbore.live.intake import Intake
-from inbore.live.telling import Operator
+from inbore.live.reporter import Operator
 from inbore.stream.source import Source
 
-PATIENCE_S = 120.0
+TIMEOUT_S = 120.0
 """How long the countdown may stand still, for scanning or silence, before the set-up ends with what there is."""
 LONGEST_STEP_S = 1.0
 """The countdown goes in whole seconds."""
@@ -23,14 +23,14 @@ LOOK_EVERY_S = 0.1
 def record_set_up(
     source: Source, folder: Path, survey: Survey, operator: Operator, count_down: Callable[[float, str | None], None]
 ) -> None:
-    """`count_down` is given the seconds left, and why they are not running, if so."""
+    """Record until the survey is complete. `count_down` gets the seconds left, and why they stand still, if so."""
     intake = Intake(source, folder, None)
     track = intake.tracks[0]
     feed, raw = Feed(track), RawReader(folder, track.layout)
     least_left_s, advanced_at_s = survey.left_s, time.monotonic()
     intake.start()
     try:
-        while not (survey.complete or operator.stop_requests or time.monotonic() - advanced_at_s > PATIENCE_S):
+        while not (survey.complete or operator.stop_requests or time.monotonic() - advanced_at_s > TIMEOUT_S):
             if track.error:
                 raise track.error
             step = feed.next(track.layout.samples(LONGEST_STEP_S), LOOK_EVERY_S)

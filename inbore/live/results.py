@@ -24,7 +24,7 @@ MOST_WAITING_STEPS = 100
 
 
 class Results:
-    """For several threads. Only `write` and `close` ever wait, and a failure to write stops nothing."""
+    """Takes results from any thread. Only `write` and `close` ever wait, and a failure to write stops nothing."""
 
     def __init__(self, track: Track, settings: Settings, origin: str, patient: str | None) -> None:
         self.cut_short: str | None = None
@@ -75,7 +75,7 @@ class Results:
         self._refresh_info()
 
     def note_seizure(self, onset_s: float | None) -> None:
-        """Of one that is under way. Its event comes only at its end, and the growing map must know before."""
+        """Store the onset of a seizure that is under way, since the growing map must know before its event comes."""
         self._jobs.put(lambda: self._store_seizure(onset_s))
 
     def close(self) -> None:
@@ -125,7 +125,7 @@ class Results:
             self._offer_info()
 
     def _refresh_info(self) -> None:
-        """It passes through the queue, so that `session.json` is never ahead of the events."""
+        """Have `session.json` rewritten. That goes through the queue, so the file is never ahead of the events."""
         self._jobs.put(self._offer_info)
 
     def _offer_info(self) -> None:
@@ -133,7 +133,7 @@ class Results:
         self._info_changed.set()
 
     def _flush(self) -> None:
-        """However many changes wait, `session.json` is written once. If that fails, it is tried again."""
+        """Flush the files, and write `session.json` once however many changes wait. A failure is tried again."""
         written, sync_at_s = self._info, 0.0
         while not self._closing:
             self._info_changed.clear()

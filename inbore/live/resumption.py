@@ -12,7 +12,7 @@ _SUMMED = ("count", "focal_count", "burst_count", "seizure_count", "searched_s")
 
 @dataclass(frozen=True)
 class Resumption:
-    """By default, the start of the session."""
+    """Where a new pipeline took over, and what was found before. By default, the start of the session."""
 
     start: int = 0
     start_s: float = 0.0
@@ -31,7 +31,7 @@ class Resumption:
         return self._moved(status) if self.start else status
 
     def summary(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """Lists and counts cover the whole session; other figures, such as the heart rate, only what came since."""
+        """The whole session's summary. All but lists and counts, such as the heart rate, is the latest part's."""
         if not self.start:
             return summary
         summary = self._moved(summary)

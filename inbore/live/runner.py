@@ -12,12 +12,12 @@ from inbore.live.cleaner import THREAD_SWITCH_S
 from inbore.live.cleaning import STATUS_INTERVAL_S
 from inbore.live.intake import Intake
 from inbore.live.part import Part, Plan
-from inbore.live.telling import Operator, Teller
+from inbore.live.reporter import Operator, Reporter
 from inbore.stream.source import Source
 
 WATCH_EVERY_S = 1 / 30
 """As often as the window draws, since the raw signal reaches it from here."""
-TELL_BEHIND_S = 10.0
+NOTICEABLY_BEHIND_S = 10.0
 """Less than this is cleaned before anybody wonders."""
 
 
@@ -41,7 +41,7 @@ class Runner:
         self._plan, self._operator, self._origin = plan, operator, source.origin
         self._intake = Intake(source, folder, seconds)
         self._disk = disk.DiskWatch(lambda: self._intake.tracks[-1])
-        self._teller = Teller(operator, self._intake, self._disk)
+        self._reporter = Reporter(operator, self._intake, self._disk)
         self._parts: list[Part] = []
         self._requests_at_stop = 0
 
@@ -62,9 +62,9 @@ class Runner:
                 if time.monotonic() >= status_due_s:
                     status_due_s = time.monotonic() + STATUS_INTERVAL_S
                     self._look_after_parts()
-                    self._teller.report(part)
+                    self._reporter.report(part)
             except Exception as error:  # no fault in watching may end the recording
-                self._teller.fault(f"Watching the session failed ({type(error).__name__}: {error}).")
+                self._reporter.fault(f"Watching the session failed ({type(error).__name__}: {error}).")
             time.sleep(WATCH_EVERY_S)
         self._requests_at_stop = min(self._operator.stop_requests, 1)
         self._intake.stop()
@@ -75,7 +75,7 @@ class Runner:
     def finish(self, progress: Progress = silent) -> list[Outcome]:
         """Let the cleaning and the BOLD map reach the end, and close the files."""
         self._follow_parts()
-        faults = list(self._teller.faults)
+        faults = list(self._reporter.faults)
         if failure := self._intake.failure:
             faults.append(f"The recording stopped: {type(failure).__name__}: {failure}")
             self._parts[-1].results.log_notice(faults[-1])
@@ -106,7 +106,7 @@ class Runner:
 
     def _finish_part(self, part: Part, progress: Progress) -> Outcome:
         self._await_cleaning(part, progress)
-        self._teller.conclude(part)
+        self._reporter.conclude(part)
         track, faults = part.track, []
         if track.saved < track.received:
             unsaved_s = (track.received - track.saved) / track.layout.rate_hz
@@ -122,7 +122,7 @@ class Runner:
 
     def _await_cleaning(self, part: Part, progress: Progress) -> None:
         cleaning = part.cleaning
-        slow = cleaning.position is None or cleaning.recovering or part.behind_s > TELL_BEHIND_S
+        slow = cleaning.position is None or cleaning.recovering or part.behind_s > NOTICEABLY_BEHIND_S
         if part.track.saved and cleaning.is_alive() and slow:
             self._operator.say("The recording is saved. The cleaning is catching up; Ctrl-C skips that.")
         while cleaning.is_alive() and part.track.saved:
@@ -149,6 +149,6 @@ class Runner:
         except _Interrupted:
             self._operator.notice("The BOLD map was left unfinished. `inbore study` makes it from the same images.")
             return
-        self._teller.say_once(state.sentences)
+        self._reporter.say_once(state.sentences)
         for text in state.alarms.values():
             self._operator.notice(text)

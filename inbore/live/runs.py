@@ -14,7 +14,7 @@ from inbore.monitor.packets import RunRow
 
 
 class RunList:
-    """One thread adds; another may ask meanwhile."""
+    """Collects runs, spikes and bad stretches. One thread adds; another may ask meanwhile."""
 
     def __init__(self, rate_hz: float) -> None:
         self.spike_times_s: list[float] = []
@@ -45,7 +45,7 @@ class RunList:
             self.spike_times_s = [time_s for time_s in self.spike_times_s if not start_s <= time_s < stop_s]
 
     def rows(self, scanner: Mapping[str, Any]) -> list[RunRow]:
-        """A run's event comes only when it has ended; until then the status `scanner` tells of it."""
+        """A row for each run. One that has not ended has no event yet, and comes from the status `scanner`."""
         ended, now_s, number = list(self._ended), self._cleaned / self._rate_hz, scanner.get("run")
         rows = [self._row(run.run or 0, run.onset_s, run.duration_s, ended=True) for run in ended]
         if number and scanner.get("state") != "off" and all(run.run != number for run in ended):

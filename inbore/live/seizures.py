@@ -36,7 +36,7 @@ class SeizureWatch:
         self._seizures: list[_Seizure] = []
 
     def update(self, status: Mapping[str, Any], now_s: float) -> None:
-        """`status` is the pipeline's, or empty while nothing is known. `now_s` is how far the signal is cleaned."""
+        """Follow the pipeline's `status`, empty while nothing is known. The signal is cleaned up to `now_s`."""
         while self.ended:
             event = self.ended.popleft()
             stop_s, channels = event.onset_s + event.duration_s, str(event.extra.get("channels", "")).split(",")
@@ -51,7 +51,7 @@ class SeizureWatch:
                 seizure.ended_at_s = time.monotonic()
 
     def acknowledge(self, number: int) -> None:
-        """This one and those before it."""
+        """Silence this seizure's alarm, and those before it."""
         for seizure in self._seizures[:number]:
             seizure.acknowledged = True
 

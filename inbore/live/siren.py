@@ -36,5 +36,5 @@ class Siren:
         return None
 
     def silence_faults(self) -> None:
-        """Those that stand now. A new one, or one that returns, sounds again."""
+        """Silence the faults that stand now. A new one, or one that returns, sounds again."""
         self._silenced = set(self._raised_s)

@@ -16,7 +16,7 @@ Both are unlike the scanner's own noises and the system's chimes."""
 LOUDEST = 24_000
 """Of the 32,767 that 16 bits hold."""
 PLAYERS = ("afplay", "pw-play", "paplay", "aplay")
-PATIENCE_S = 3.0
+TIMEOUT_S = 3.0
 """For a player whose sound server does not answer."""
 
 
@@ -50,7 +50,7 @@ def _play(path: Path) -> bool:
         return True
     for player in filter(None, map(shutil.which, PLAYERS)):
         if not subprocess.run(
-            [player, path], stdin=subprocess.DEVNULL, capture_output=True, timeout=PATIENCE_S
+            [player, path], stdin=subprocess.DEVNULL, capture_output=True, timeout=TIMEOUT_S
         ).returncode:
             return True
     return False

@@ -29,7 +29,7 @@ class WatcherState(NamedTuple):
 
 
 class Watcher:
-    """`dummies` is the number of volumes before each run's first image, where the user gave it."""
+    """Runs the map's process. `dummies` is the number of volumes before each run's first image, if the user gave it."""
 
     def __init__(self, session_folder: Path, images_folder: Path, dummies: int | None = None) -> None:
         self._session = Path(session_folder)
@@ -38,24 +38,24 @@ class Watcher:
         self._child: tuple[BaseProcess, Pipe] | None = None
         self._summary = Summary()
         self._written_ns = 0
-        self._started_s = self._heard_s = 0.0
+        self._started_s = self._updated_s = 0.0
         self._died_s = -RESTART_SHOWN_S
 
     def start(self) -> None:
         """The session folder must exist; its files may come later."""
-        self._started_s = self._heard_s = time.monotonic()
+        self._started_s = self._updated_s = time.monotonic()
         self.stop()
         with contextlib.suppress(OSError):  # `poll` tells of it, and tries again
             self._child = start_child("inbore.analysis.growing.process", *self._arguments, niceness=NICENESS)
 
     def poll(self) -> WatcherState:
-        """Never waits. Starts the process again if it has died or is stuck."""
-        self._listen()
+        """The map's present state, without waiting. Starts the process again if it has died or is stuck."""
+        self._read_summary()
         now_s, alarms = time.monotonic(), dict(self._summary.alarms)
         if self._child and self._child[0].is_alive():
-            if now_s - self._heard_s > STUCK_S:
+            if now_s - self._updated_s > STUCK_S:
                 self._child[0].kill()
-            if now_s - self._heard_s > QUIET_S:
+            if now_s - self._updated_s > QUIET_S:
                 alarms = {"map": "THE BOLD MAP HAS STALLED, and will catch up. The EEG is not affected."}
         else:
             self._died_s = now_s
@@ -92,19 +92,19 @@ class Watcher:
         process, pipe = self._child
         with contextlib.suppress(OSError):
             pipe.send("finish")
-        while process.is_alive() and time.monotonic() - self._heard_s < STUCK_S:
+        while process.is_alive() and time.monotonic() - self._updated_s < STUCK_S:
             process.join(WAIT_S)
-            self._listen()
+            self._read_summary()
             progress("Finishing the BOLD map", self._summary.finished, 1)
-        self._listen()
+        self._read_summary()
         return self._summary.finished
 
     def _sentences(self) -> list[str]:
         summary = self._summary
         return [*summary.sentences, *summary.pairing, *summary.notices, *filter(None, [summary.progress])]
 
-    def _listen(self) -> None:
+    def _read_summary(self) -> None:
         with contextlib.suppress(OSError):
             written_ns = (self._folder / SUMMARY_NAME).stat().st_mtime_ns
             if written_ns != self._written_ns and (summary := read_summary(self._session)):
-                self._summary, self._written_ns, self._heard_s = summary, written_ns, time.monotonic()
+                self._summary, self._written_ns, self._updated_s = summary, written_ns, time.monotonic()

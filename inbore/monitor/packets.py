@@ -107,7 +107,7 @@ class Packet:
 
 
 class Outbox:
-    """Never makes the sender wait. When the viewer falls behind, the oldest samples go; events and status stay."""
+    """A queue whose sender never waits. When the viewer falls behind, the oldest samples go; events and status stay."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

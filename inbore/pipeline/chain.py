@@ -6,7 +6,7 @@ from typing import Any
 from inbore.core.block import Block, Stage
 from inbore.core.types import Event
 
-_SHARED_LISTS = ("warnings", "doubts", "bad_channels")  # several stages may add to these
+_SHARED_LISTS = ("warnings", "cautions", "bad_channels")  # several stages may add to these
 
 
 class Chain(Stage):
@@ -27,7 +27,7 @@ class Chain(Stage):
         return block, events
 
     def finish(self) -> tuple[Block | None, list[Event]]:
-        """Each stage takes what those before it still held, and is then finished itself."""
+        """Let each stage take what those before it still held, and then finish it."""
         blocks, events = list[Block](), []
         for stage in self._stages:
             results = [*([stage.process(Block.join(blocks))] if blocks else []), stage.finish()]

@@ -78,7 +78,7 @@ class _BeforeEachCompilation(event.Listener):
 
 @contextlib.contextmanager
 def _later_stages_elsewhere() -> Iterator[None]:
-    """Not through `multiprocessing`, which would run a user's script again."""
+    """Compile the second half meanwhile in a subprocess. `multiprocessing` would run a user's script again."""
     quiet = subprocess.DEVNULL
     with subprocess.Popen([sys.executable, "-m", __name__], stdin=quiet, stdout=subprocess.PIPE, stderr=quiet) as other:
         yield
@@ -86,7 +86,7 @@ def _later_stages_elsewhere() -> Iterator[None]:
 
 
 def _end_if_orphaned() -> None:
-    """A write fails once the parent is gone. A thread that read a pipe would deadlock Windows' loading of libraries."""
+    """Exit if a write to the parent fails. A thread that read a pipe would deadlock Windows' loading of libraries."""
     try:
         os.write(sys.stdout.fileno(), b".")
     except OSError:

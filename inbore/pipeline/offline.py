@@ -66,7 +66,7 @@ def _gradient(
     def finite(start: int, stop: int) -> Array:
         return np.nan_to_num(read(start, stop).take(columns, 1), copy=False, posinf=0, neginf=0)
 
-    faults: list[bytes] = []  # the guard's verdict on each piece, packed
+    faults: list[bytes] = []  # the guard's `bad` for each piece, packed
 
     def faulty(start: int, stop: int) -> Array:
         first, last = (bisect.bisect(pieces, (sample, math.inf)) for sample in (start, stop - 1))

@@ -34,7 +34,7 @@ class Output:
 
 
 class Processor:
-    """Any chunking of the input gives the same signal and events. A pickled one goes on as it would have."""
+    """Runs the pipeline. Any chunking gives the same signal and events, and a pickled one goes on as it would have."""
 
     def __init__(
         self,

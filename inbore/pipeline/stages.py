@@ -22,7 +22,7 @@ from inbore.spikes.templates import Template
 def stages(
     layout: Layout, settings: Settings, templates: Sequence[Template] = (), gradient: Stage | None = None
 ) -> list[Stage]:
-    """Those that the settings ask for. `gradient`, for the voltage channels, replaces the live gradient stage."""
+    """The stages that the settings ask for. `gradient`, for the voltage channels, replaces the live gradient stage."""
     check_components(layout, settings)
     has_eeg = bool(len(layout.indices("eeg")))
     chosen: list[Stage] = [InputMarkers(layout.rate_hz), Guard(layout)]

@@ -188,7 +188,7 @@ class EventLog:
         rows = self._path.read_text("utf-8").partition("\n")[2]
         self._file.close()  # Windows replaces no open file
         try:
-            replace_file(self._path, table_text([columns]) + rows.replace("\n", filling + "\n"), patience_s=0)
+            replace_file(self._path, table_text([columns]) + rows.replace("\n", filling + "\n"), timeout_s=0)
             self._columns = columns
         finally:
             self._file = AppendOnlyFile(self._path, "ab")

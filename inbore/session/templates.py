@@ -54,7 +54,7 @@ def load_templates(settings: Settings, layout: Layout) -> tuple[Template, ...]:
 
 
 def _from_session(folder: Path) -> tuple[Recording, list[_Mark]]:
-    """Once a reviewer has accepted any spike, only the accepted ones count."""
+    """Templates from a session's spikes. Once a reviewer has accepted any, only the accepted ones count."""
     if not is_session(folder):
         raise InputError(f"{folder} is not a session folder. Give --templates a session, or a recording with marks.")
     session = read_session(folder)

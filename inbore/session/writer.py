@@ -60,7 +60,7 @@ def file_source(recording: Recording, folder: Path) -> dict[str, Any]:
 
 
 def _is_for_marker_file(event: Event) -> bool:
-    """What a person looks for in other software. That would take one bad channel's stretch as bad for all."""
+    """Whether other software should show it. That would take one bad channel's stretch as bad for all."""
     return event.kind in ("marker", "spike") or (event.kind.startswith("BAD_") and not event.channel)
 
 
@@ -169,7 +169,7 @@ class SessionWriter:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """A session left without `close` stays readable, and is known to be incomplete."""
+        """Close the files. A session left without `close` stays readable, and is known to be incomplete."""
         with contextlib.suppress(OSError):
             self._files.close()
 

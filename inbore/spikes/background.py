@@ -78,7 +78,7 @@ class Background:
         self.model: Model | None = None
 
     def learn(self, values: Array, good: Array) -> None:
-        """`values` is (widths, samples, channels), of which the channels `good` hold EEG."""
+        """Store wavelet coefficients, (widths, samples, channels), of which the channels `good` hold EEG."""
         rows = (self._count + np.arange(values.shape[1])) % len(self._valid)
         self._values[:, rows] = values
         self._valid[rows] = good
@@ -90,7 +90,7 @@ class Background:
         return good & (counts >= min(counts.max() / 2, _KNOWN_S * RATE_HZ / STRIDE))
 
     def update(self, montage: Montage, sample: int) -> None:
-        """Call once a second. A fit that is started here takes effect at the next call."""
+        """Adopt the last fit, and start another if it is due. Call it once a second."""
         if self._pending:
             self.model, self._pending = self._pending.result(), None
         fresh = self._count - self._fitted_count
@@ -134,7 +134,7 @@ def _fit_noise(values: Array, montage: Montage, unknown: Array) -> Noise:
 
 
 def _energy(values: Array) -> Array:
-    """Over a short stretch round each sample, since a discharge passes through zero too."""
+    """The energy of a short stretch round each sample, since a discharge passes through zero too."""
     return np.convolve(np.einsum("ij,ij->i", values, values), np.ones(_STRETCH), "same")
 
 

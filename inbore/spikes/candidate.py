@@ -19,7 +19,7 @@ NEGATIVE_POLE = 0.6  # of the positive one: at least this large, it names the sp
 
 
 class Candidate:
-    """`window` holds the montage's channels, referenced, from `BEFORE` samples before `centre` to `AFTER` after."""
+    """A transient. `window` is (`BEFORE` + 1 + `AFTER` samples round `centre`, the montage's channels) in µV."""
 
     def __init__(self, window: Array, centre: int, width: int, model: Model) -> None:
         self.window, self.centre, self.width = window, centre, width
@@ -47,12 +47,12 @@ class Candidate:
 
     @property
     def rows(self) -> slice:
-        """Those of the window that an average holds."""
+        """The rows of the window that an average holds."""
         return slice(self.peak - PEAK, self.peak - PEAK + LENGTH)
 
     @property
     def channel(self) -> int:
-        """Of the montage."""
+        """Its main channel, as an index into the montage."""
         return main_channel(self.values)
 
     @property
@@ -66,7 +66,7 @@ class Candidate:
 
     @property
     def width_ms(self) -> float:
-        """At half height."""
+        """Its full width at half height."""
         drops = [self.course[self.peak] - self.course[self.peak :: side][: 2 * FOOT] for side in (-1, 1)]
         half = min(drop.max() for drop in drops) / 2
         samples = sum(np.interp(half, np.maximum.accumulate(drop), np.arange(len(drop))) for drop in drops)
@@ -74,7 +74,7 @@ class Candidate:
 
     @cached_property
     def dipole(self) -> Dipole | None:
-        """In the sphere."""
+        """Its best dipole in the sphere model."""
         return self.noise.fit.fit(self.values[: len(self.montage.placed)]) if self.noise.fit else None
 
     @cached_property

@@ -22,8 +22,8 @@ def named_channels(layout: Layout, names: tuple[str, ...]) -> Array:
     return np.isin(layout.indices("eeg"), [find_channel(layout, name, "--bad-channels") for name in names])
 
 
-class ChannelWatch:
-    """Judges each second of EEG. A channel is dropped when it is flat, clipped or noisy, and returns when it mends."""
+class BadChannels:
+    """Finds bad channels each second. One is dropped when it is flat, clipped or noisy, and returns when it mends."""
 
     def __init__(self, excluded: Array) -> None:
         self.excluded = excluded
@@ -34,8 +34,8 @@ class ChannelWatch:
         self.lasting = excluded.copy()
         """Those worth naming to the user: bad for seconds on end."""
 
-    def judge(self, second: Samples) -> None:
-        """What happens in an untrusted stretch says nothing about any one channel."""
+    def update(self, second: Samples) -> None:
+        """Update the bad channels from a second of EEG. An untrusted stretch says nothing about any one channel."""
         faults = second.bad[second.trusted].any(axis=0)
         if not second.trusted.all():
             self._faulty[self._row] |= faults
@@ -49,7 +49,7 @@ class ChannelWatch:
 
 
 def _noisy(data: Array, compared: Array) -> Array:
-    """Loudness is a median over time, so that a channel full of spikes or blinks is not taken for a bad one."""
+    """Which channels are far louder than the rest. A median over time spares those full of spikes or blinks."""
     if compared.sum() < _FEWEST_TO_COMPARE:
         return np.zeros_like(compared)
     changes = np.diff(data.reshape(-1, _AVERAGED, data.shape[1]).sum(axis=1), axis=0) / _AVERAGED

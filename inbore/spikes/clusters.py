@@ -10,15 +10,15 @@ from inbore.spikes.candidate import Candidate, main_channel
 from inbore.spikes.dipole import rounded
 from inbore.spikes.montage import TINY
 from inbore.spikes.resampling import RATE_HZ, samples_in
-from inbore.spikes.templates import LENGTH, PEAK, likeness
+from inbore.spikes.templates import LENGTH, PEAK, correlation
 
 MOST_TYPES = 32
 MOST_MISFIT = 0.3  # of the whitened map's energy, beyond what noise accounts for
-LEAST_LIKENESS = 0.4
+LEAST_CORRELATION = 0.4
 _BUSY = 1.5  # the second round a spike is noisier than the background by about this
 _MOST_NOISE = 0.5  # of the whitened map's energy: noise excuses no more
 _NEARNESS = 0.1  # of the whole misfit counts too, to choose between types that both fit
-_LARGE_TYPE_FAVOUR = 0.3  # so that one odd spike does not split a type for good
+_LARGE_TYPE_BIAS = 0.3  # so that one odd spike does not split a type for good
 _UNLIKE = 5.0  # a distance beyond that of any like waveform
 _SHARP_PART = slice(PEAK - samples_in(0.06), PEAK + samples_in(0.2))  # with the slow wave
 _REVOCABLE = samples_in(40)  # a seizure is recognised within this of its onset
@@ -43,7 +43,7 @@ class _Average:
 
 
 class SpikeType:
-    """Every spike of the type helps to recognise the next. Only those outside seizures are counted and shown."""
+    """A cluster of spikes. All help to recognise the next, but only those outside seizures are counted and shown."""
 
     def __init__(self, number: int, labels: list[str], template: int | None) -> None:
         self.number = number
@@ -57,8 +57,8 @@ class SpikeType:
         self._description: dict[str, Any] | None = None
 
     def distance(self, candidate: Candidate) -> float:
-        """Under 1 where the candidate may be of this type."""
-        if likeness(candidate.course[candidate.rows], self._waveform) < LEAST_LIKENESS:
+        """The candidate's distance from this type; under 1 where it may belong to it."""
+        if correlation(candidate.course[candidate.rows], self._waveform) < LEAST_CORRELATION:
             return _UNLIKE
         white, mean = candidate.white, self._map_sum / np.maximum(self.all.counts, 1)
         pattern = candidate.noise.whitener @ mean[candidate.montage.channels]
@@ -123,11 +123,11 @@ class SpikeTypes:
 
     @property
     def count(self) -> int:
-        """Of the spikes outside seizures."""
+        """The number of spikes outside seizures."""
         return sum(kind.interictal.count for kind in self._types)
 
     def add(self, candidate: Candidate, template: int | None) -> SpikeType:
-        """Those that one template found are one type."""
+        """Put a spike in its type, and return that. The spikes that one template found are one type."""
         if template is None:
             chosen = self.nearest(candidate, forced=len(self._types) >= MOST_TYPES)
         else:
@@ -168,4 +168,4 @@ class SpikeTypes:
     def nearest(self, candidate: Candidate, forced: bool = False) -> SpikeType | None:
         distances = {kind: kind.distance(candidate) for kind in self._types}
         fitting = [kind for kind in self._types if distances[kind] < 1 or forced]
-        return min(fitting, key=lambda kind: distances[kind] + _LARGE_TYPE_FAVOUR / kind.all.count, default=None)
+        return min(fitting, key=lambda kind: distances[kind] + _LARGE_TYPE_BIAS / kind.all.count, default=None)

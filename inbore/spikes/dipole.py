@@ -66,7 +66,7 @@ class DipoleFit:
         _orthonormalise(self.bases)
 
     def fit(self, values: Array, give_up_rre: float = np.inf) -> Dipole:
-        """A map that the grid fits worse than `give_up_rre` is left at its best grid point."""
+        """The best dipole for a map. One that the grid fits worse than `give_up_rre` is left at its best grid point."""
         sources = self._sources
         size, found = self.bases.shape[1], np.empty((5, 3))
         field, column = np.empty((len(sources.kernel.directions), 3)), np.empty(len(self._rows))
@@ -162,7 +162,7 @@ def _misfit(point: Array, target: Array, model: tuple, moment: Array, residual: 
 
 @part
 def _best_point(bases: Array, target: Array, single: Array) -> int:
-    """`single` is room for the target in float32."""
+    """The grid point that explains the target best. `single` is room for the target in float32."""
     for i in range(len(target)):
         single[i] = target[i]
     best, most = 0, -1.0

@@ -56,7 +56,7 @@ def measure(candidate: Candidate) -> Array:
 
 
 def _sizes(candidate: Candidate) -> Array:
-    """Against the background, with and without whitening, and how much there is to compare it with."""
+    """Its size against the background, with and without whitening, and how much background there is."""
     sizes_uv, noise = np.abs(candidate.values), candidate.noise
     visibility = ((sizes_uv >= sizes_uv.max() / 2) * sizes_uv / noise.spread_uv).max()
     smooth_share = candidate.snr**2 / (candidate.white @ candidate.white + TINY)

@@ -1,4 +1,4 @@
-"""Finds the moments that stand out of the background, and teaches the background the rest."""
+"""Finds the moments that stand out of the background, and updates the background with the rest."""
 
 import numpy as np
 
@@ -15,17 +15,17 @@ from inbore.spikes.wavelets import REACH, WAVELETS, transform
 
 _APART = samples_in(0.07)  # closer peaks are phases of one wave
 _TRUSTED_AROUND = samples_in(0.3)  # a bad stretch is seldom flagged to its very edge
-_TEACHING_LAG = samples_in(0.5)
+_LEARNING_LAG = samples_in(0.5)
 _EXCESS_ENERGY = 25.0  # over the background's, to be looked at: five standard deviations in one direction
 LARGE_UV = 65.0  # a negative wave is looked at from this size on: discharges that never pause are the background
 _TEMPLATE_SNR = 3.5  # the same for a known map, which noise has fewer ways to match
-_NEGATIVE_FAVOUR = 2.0  # a reader takes the phase that is negative at the scalp for the peak
-_NARROW_FAVOUR = (2.5, 1.6, 1.0)  # by width: a spike must not be lost beside its own, larger slow wave
+_NEGATIVE_WEIGHT = 2.0  # a reader takes the phase that is negative at the scalp for the peak
+_NARROW_WEIGHT = (2.5, 1.6, 1.0)  # by width: a spike must not be lost beside its own, larger slow wave
 _USUAL_ROWS = slice(REACH, BEFORE - _APART)
 _LEAST_CONTRAST = 2.5  # times the lower quartile of the second before
 
 
-class Finder:
+class CandidateFinder:
     """Takes samples, a second's worth at most, and returns each candidate `AFTER` samples after it."""
 
     def __init__(self, background: Background) -> None:
@@ -37,14 +37,14 @@ class Finder:
         self._usable = Ring(3 * RATE_HZ, dtype=bool, fill=False)
         self._trusted = Ring(2 * RATE_HZ, dtype=bool, fill=False)
         # These two run REACH samples behind the others.
-        self._interest = Ring(3 * RATE_HZ, (len(WAVELETS),), fill=0)
+        self._salience = Ring(3 * RATE_HZ, (len(WAVELETS),), fill=0)
         self._coefficients = Ring(2 * RATE_HZ // STRIDE, (len(WAVELETS), channels), fill=0)
         self.searched = 0
         """How many samples could have held a mark."""
 
     @property
     def decided(self) -> int:
-        """Every candidate that peaks before this sample has been returned."""
+        """The sample before which every candidate has been returned."""
         return self._data.stop - AFTER - STRIDE
 
     def push(self, samples: Samples) -> list[Candidate]:
@@ -56,20 +56,20 @@ class Finder:
         self._coefficients.append(coefficients[:, ::STRIDE].transpose(1, 0, 2))
         if model is None:
             self._usable.skip_to(self._data.stop)
-            self._interest.skip_to(self._data.stop)
+            self._salience.skip_to(self._data.stop)
             return []
         usable = samples.usable(model.montage.channels)
         self._usable.append(usable)
         self.searched += int(usable.sum())
-        self._interest.append(_interest(coefficients, model.patterns, model.matched, model.montage.channels))
+        self._salience.append(_salience(coefficients, model.patterns, model.matched, model.montage.channels))
         first = start - AFTER - _APART
-        interest = self._interest.read(first + REACH, self._data.stop - AFTER + _APART + REACH)
-        found = (self._cut(first + row, int(interest[row].argmax()), model) for row in _peaks(interest.max(axis=1)))
+        salience = self._salience.read(first + REACH, self._data.stop - AFTER + _APART + REACH)
+        found = (self._cut(first + row, int(salience[row].argmax()), model) for row in _peaks(salience.max(axis=1)))
         return [candidate for candidate in found if candidate]
 
-    def teach(self, good: Array) -> None:
+    def update_background(self, good: Array) -> None:
         """Hand the background a second that has been searched."""
-        stop = self._data.stop - _TEACHING_LAG
+        stop = self._data.stop - _LEARNING_LAG
         untrusted = np.cumsum(~self._trusted.read(stop - RATE_HZ - REACH, stop + REACH))
         plain = (untrusted[2 * REACH :] == untrusted[: -2 * REACH])[::STRIDE]
         values = self._coefficients.read((stop - RATE_HZ + REACH) // STRIDE, (stop + REACH) // STRIDE)
@@ -91,22 +91,22 @@ class Finder:
     def _cut(self, centre: int, width: int, model: Model) -> Candidate | None:
         if not self._usable.read(centre - _TRUSTED_AROUND, centre + _TRUSTED_AROUND).all():
             return None
-        interest = self._interest.read(centre + REACH - BEFORE, centre + REACH + 1)[:, width]
-        usual = np.sort(interest[_USUAL_ROWS])
-        if interest[-1] < _LEAST_CONTRAST * usual[len(usual) // 4]:
+        salience = self._salience.read(centre + REACH - BEFORE, centre + REACH + 1)[:, width]
+        usual = np.sort(salience[_USUAL_ROWS])
+        if salience[-1] < _LEAST_CONTRAST * usual[len(usual) // 4]:
             return None
         window = self._data.read(centre - BEFORE, centre + AFTER + 1).take(model.montage.channels, axis=1)
         return Candidate(model.montage.referenced(window), centre, width, model)
 
 
-def _peaks(interest: Array) -> list[int]:
+def _peaks(salience: Array) -> list[int]:
     """The rows that are over 1, and the highest nearby."""
-    rows = [row for row in find_peaks(interest, 1).tolist() if _APART <= row < len(interest) - _APART]
-    return [row for row in rows if interest[row - _APART : row + _APART + 1].argmax() == _APART]
+    rows = [row for row in find_peaks(salience, 1).tolist() if _APART <= row < len(salience) - _APART]
+    return [row for row in rows if salience[row - _APART : row + _APART + 1].argmax() == _APART]
 
 
 @kernel(fastmath=True)
-def _interest(coefficients: Array, smooth: Array, matched: Array, channels: Array) -> Array:
+def _salience(coefficients: Array, smooth: Array, matched: Array, channels: Array) -> Array:
     """(samples, widths): over 1 where any brain source, or a template, stands out enough to be looked at.
 
     Unlike BLAS, it rounds alike however many samples come at once.
@@ -123,7 +123,7 @@ def _interest(coefficients: Array, smooth: Array, matched: Array, channels: Arra
             mean = total / len(channels)
             best = max(best, ((mean - lowest) / LARGE_UV) ** 2)
             if best > 1:
-                best *= _NARROW_FAVOUR[width] * (_NEGATIVE_FAVOUR if mean - lowest > highest - mean else 1)
+                best *= _NARROW_WEIGHT[width] * (_NEGATIVE_WEIGHT if mean - lowest > highest - mean else 1)
             for k in range(matched.shape[1]):
                 size = _dot(matched[width, k], row)
                 best = max(best, size * abs(size) / _TEMPLATE_SNR**2)

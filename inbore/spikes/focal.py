@@ -30,7 +30,7 @@ _MOST_ITERATIONS, _CONVERGED = 60, 1e-6
 
 
 def is_blink(dipole: Dipole) -> bool:
-    """A dipole low in the front that does not point sideways. Its sign is arbitrary, so the angle has none."""
+    """Whether a dipole lies low in the front and does not point sideways. Its sign is arbitrary."""
     _, front, up = dipole.position_mm / SCALP_RADIUS_MM
     sideways = abs(dipole.moment[0]) / np.linalg.norm(dipole.moment)
     return bool(up < 0 and front > BLINK_FRONT and sideways < np.cos(np.radians(BLINK_ANGLE_DEG)))
@@ -85,7 +85,7 @@ class FocalRule:
         self._open: Detection | None = None
 
     def push(self, data: Array, usable: Array, channels: Array, fit: DipoleFit | None) -> list[Detection]:
-        """`channels` are the columns in use, and `fit` is for their electrodes; None where there are too few."""
+        """Take the next samples. `channels` are the columns in use; `fit` is for them, or None for too few."""
         first = self._band.stop + HOP - EPOCH
         self._band.append(self._filter(data))
         self._usable.append(usable)

@@ -10,7 +10,7 @@ from inbore.spikes.candidate import BEFORE, FOOT, Candidate
 from inbore.spikes.montage import TINY
 from inbore.spikes.resampling import samples_in
 from inbore.spikes.score import ramp
-from inbore.spikes.templates import likeness
+from inbore.spikes.templates import correlation
 from inbore.spikes.wavelets import REACH, WAVELETS
 
 _EVIDENCE = 5.2  # in standard deviations; it scores 0.5
@@ -19,7 +19,7 @@ _LEAST_SNR = 2.5  # nothing smaller can be marked at any sensitivity
 _OWN = samples_in(0.1)  # on either side of the peak
 _MEDIAN_TO_SD = 1.48  # of the magnitudes of normal noise
 # Each runs from a value typical of something else, to one that nearly all true matches reach.
-_LIKENESS = (0.45, 0.7)
+_CORRELATION = (0.45, 0.7)
 _MISFIT = (0.5, 0.25)  # the share of the whitened map that neither the template nor the background explains
 _RELATIVE_SIZE = (0.08, 0.18)
 _CONTRAST = (3.0, 4.5)
@@ -33,7 +33,7 @@ class Match(NamedTuple):
 
 
 def match(candidate: Candidate, map_uv: Array, waveform: Array) -> Match | None:
-    """`map_uv` is the template's, in every channel of the cap, and NaN where it is not known."""
+    """Score a candidate against a template, whose `map_uv` is for every channel of the cap, and NaN where unknown."""
     known = map_uv[candidate.montage.channels]
     spatial_filter = candidate.noise.matched_filter(known)
     snr = float(spatial_filter @ candidate.values)
@@ -48,7 +48,7 @@ def match(candidate: Candidate, map_uv: Array, waveform: Array) -> Match | None:
     contrast = snr / max(_MEDIAN_TO_SD * np.sort(around)[len(around) // 2], 1)
     flank = course[candidate.peak - FOOT : candidate.peak + 1]
     factors = (
-        ramp(likeness(course[candidate.rows], waveform), _LIKENESS),
+        ramp(correlation(course[candidate.rows], waveform), _CORRELATION),
         ramp(misfit, _MISFIT),
         ramp(candidate.size_uv / (np.nanmax(np.abs(map_uv)) + TINY), _RELATIVE_SIZE),
         ramp(contrast, _CONTRAST),

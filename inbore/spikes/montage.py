@@ -68,7 +68,7 @@ class Montage:
         return whole
 
     def sphere_fit(self, whitener: Array | None) -> DipoleFit | None:
-        """For the channels `placed`. `whitener` is lower triangular, for all of `channels`."""
+        """The dipole fit for the channels `placed`. `whitener` is lower triangular, for all of `channels`."""
         count = len(self.placed)
         if not count or self.cap.sphere is None:
             return None

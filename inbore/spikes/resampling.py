@@ -55,10 +55,6 @@ class Resampler:
 
     def push(self, block: Block) -> Samples | None:
         """The samples that this block completes."""
-        seam = int(2 * (_LOBES * self._lobe + HOP * self._step))  # from here on, nothing that is held is needed
-        if self._held and len(block) > 2 * seam:  # so only its start is copied to join that
-            opening, self._held = self.push(block.split(seam)[0]), []
-            return Samples.join([part for part in (opening, self.push(block)) if part is not None])
         self._held.append(block)
         ready = int((block.stop - 1 - _LOBES * self._lobe) / self._step) + 1
         samples = self._make(ready // HOP * HOP)
@@ -125,7 +121,7 @@ def _interpolate(data: Array, start: int, centres: Array, lobe: float, table: Ar
 
 @in_place
 def _spread(flags: Array, bad: Array, start: int, centres: Array, reach: float, trusted: Array, out: Array) -> None:
-    """A sample is as bad as the worst input sample it stands for."""
+    """Mark each output sample as bad as the worst input sample that it stands for."""
     for k in range(len(centres)):
         first = max(int(np.ceil(centres[k] - reach)) - start, 0)
         last = min(int(centres[k] + reach) - start, len(flags) - 1)

@@ -40,7 +40,7 @@ LEAST_GROWTH = 2.2  # more than steady rhythmic delta waxes by
 GROWING_HZ = (2.5, 7.5)  # delta below and alpha above wax and wane of themselves
 _LEAST_STEP = 0.2  # of the whole growth, in each half: a single jump is no evolution
 LEAST_DIPOLE_SHARE = 0.75  # a movement induces its own voltage in each lead
-MOST_BLINK_LIKENESS = 0.9  # eyelids flutter in rhythm too
+MOST_BLINK_CORRELATION = 0.9  # eyelids flutter in rhythm too
 
 
 def _transform() -> Array:
@@ -79,7 +79,7 @@ class Wave:
         if montage.fit is None or montage.scalp is None:
             return True
         placed = self.values[: len(montage.placed)] - self.values[: len(montage.placed)].mean()
-        like_blink = abs(montage.scalp.patterns[0] @ placed) > MOST_BLINK_LIKENESS * np.linalg.norm(placed)
+        like_blink = abs(montage.scalp.patterns[0] @ placed) > MOST_BLINK_CORRELATION * np.linalg.norm(placed)
         return not like_blink and montage.fit.grid_share(placed) > LEAST_DIPOLE_SHARE
 
 

@@ -14,7 +14,7 @@ LARGEST_SHARE = 0.1  # of the channels
 
 
 class Scalp:
-    """`directions` is (channels, 3), of the electrodes from the head's centre. Maps are in the average reference."""
+    """Spatial measures of average-referenced maps, for electrodes at `directions`, (channels, 3), from the centre."""
 
     def __init__(self, directions: Array) -> None:
         self.directions = directions

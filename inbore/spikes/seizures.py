@@ -117,7 +117,7 @@ class Seizures:
         return intervals < len(run) and bool(intervals >= rate_hz * ages_s[intervals])
 
     def _was_rare(self, onset_s: float) -> bool:
-        """Periodic discharges that were there all along are not a seizure."""
+        """Whether discharges were rare before this onset. Periodic ones that were there all along are not a seizure."""
         span_s, rate_hz = LONG_RUN
         before = sum(onset_s - span_s < discharge.time_s < onset_s for discharge in self._discharges)
         return self._watched_since_s + 2 * span_s < onset_s and before < _RARE_BEFORE * rate_hz * span_s

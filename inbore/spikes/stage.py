@@ -10,11 +10,11 @@ from inbore.core.block import GAP, Block, Stage
 from inbore.core.settings import Settings
 from inbore.core.types import Channel, Event, Layout
 from inbore.spikes.background import Background
-from inbore.spikes.channels import ChannelWatch, named_channels
+from inbore.spikes.channels import BadChannels, named_channels
 from inbore.spikes.detector import Detector
 from inbore.spikes.dipole import FEWEST_ELECTRODES
+from inbore.spikes.events import EventBuilder
 from inbore.spikes.focal import FocalRule
-from inbore.spikes.marks import Marks
 from inbore.spikes.montage import Cap, Montage
 from inbore.spikes.resampling import RATE_HZ, Resampler, Samples
 from inbore.spikes.templates import Template
@@ -30,8 +30,8 @@ class SpikeStage(Stage):
         self._enabled = settings.spikes != "off"
         self._cap = Cap(layout, settings)
         channels = len(self._cap.labels)
-        self._watch = ChannelWatch(named_channels(layout, settings.bad_channels))
-        self._montage = Montage(self._cap, ~self._watch.bad)
+        self._bad_channels = BadChannels(named_channels(layout, settings.bad_channels))
+        self._montage = Montage(self._cap, ~self._bad_channels.bad)
         maps = [template.map_uv for template in self._templates]
         self._background = Background(np.reshape(maps, (len(maps), channels)))
         self.rewind()
@@ -41,11 +41,11 @@ class SpikeStage(Stage):
         self._resampler = Resampler(self._layout.rate_hz, self._cap.columns)
         self._detector = Detector(self._background, self._templates, self._settings.sensitivity)
         self._focal = FocalRule(channels)
-        self._marks = Marks(self._cap.labels)
+        self._events = EventBuilder(self._cap.labels)
         self._second: list[Samples] = []
         self._samples = 0
         self._searched_by_second = array("q", [0])
-        self._ever_bad = self._watch.excluded.copy()
+        self._ever_bad = self._bad_channels.excluded.copy()
 
     def warm_up(self) -> None:
         """Load every compiled kernel, by finding a made-up spike with a stage of its own."""
@@ -64,11 +64,11 @@ class SpikeStage(Stage):
 
     def finish(self) -> tuple[None, list[Event]]:
         events = self._search(self._resampler.flush())
-        events += self._marks.finish(self._focal.finish(), self._samples / RATE_HZ)
+        events += self._events.finish(self._focal.finish(), self._samples / RATE_HZ)
         return None, events
 
     def _search(self, samples: Samples | None) -> list[Event]:
-        """Channels and background change only at whole seconds, so that chunking cannot matter."""
+        """Run the detectors. Channels and background change only at whole seconds, so that chunking cannot matter."""
         events: list[Event] = []
         while samples is not None and len(samples.data):
             piece, samples = samples.split(RATE_HZ - self._samples % RATE_HZ)
@@ -77,58 +77,58 @@ class SpikeStage(Stage):
             if self._enabled:
                 placed = self._montage.placed
                 detections = self._focal.push(piece.data, piece.usable(placed), placed, self._montage.fit)
-                events += self._marks.add_findings(self._detector.push(piece), self._detector.last_wave)
-                events += self._marks.add_focal(detections, self._detector.finder.decided)
+                events += self._events.add_scored(self._detector.push(piece), self._detector.last_wave)
+                events += self._events.add_focal(detections, self._detector.finder.decided)
             if self._samples % RATE_HZ == 0:
                 events += self._end_second()
         return events
 
     def _end_second(self) -> list[Event]:
         second, self._second = Samples.join(self._second), []
-        self._watch.judge(second)
-        self._ever_bad |= self._watch.lasting
+        self._bad_channels.update(second)
+        self._ever_bad |= self._bad_channels.lasting
         if not self._enabled:
             return []
         self._searched_by_second.append(self._detector.finder.searched)
-        if not self._marks.seizures.ongoing:
-            self._detector.finder.teach(~self._watch.bad)
-        good = self._background.known(~self._watch.bad)
+        if not self._events.seizures.ongoing:
+            self._detector.finder.update_background(~self._bad_channels.bad)
+        good = self._background.known(~self._bad_channels.bad)
         if not np.array_equal(good, self._montage.good):
             self._montage = Montage(self._cap, good)
         self._background.update(self._montage, self._samples)
-        return self._marks.add_second(second, self._samples // RATE_HZ, self._montage)
+        return self._events.add_second(second, self._samples // RATE_HZ, self._montage)
 
     @property
     def _searched_s(self) -> float:
         """Outside seizures."""
         searched, so_far = self._detector.finder.searched, self._searched_by_second
-        for span_s in self._marks.seizures.spans_s:
+        for span_s in self._events.seizures.spans_s:
             first, last = (so_far[min(round(time_s), len(so_far) - 1)] for time_s in span_s)
             searched -= last - first
         return searched / RATE_HZ
 
     def status(self) -> dict[str, Any]:
         return {
-            "bad_channels": [self._cap.labels[channel] for channel in np.flatnonzero(self._watch.lasting)],
-            "spike_types": self._marks.types.describe(self._searched_s),
-            "seizure": self._marks.seizures.status(),
+            "bad_channels": [self._cap.labels[channel] for channel in np.flatnonzero(self._bad_channels.lasting)],
+            "spike_types": self._events.types.describe(self._searched_s),
+            "seizure": self._events.seizures.status(),
         }
 
     def summary(self) -> dict[str, Any]:
         bad = [self._cap.labels[channel] for channel in np.flatnonzero(self._ever_bad)]
-        types = self._marks.types.describe(self._searched_s)
+        types = self._events.types.describe(self._searched_s)
         spikes = {
             "enabled": self._enabled,
-            "count": self._marks.types.count,
-            "focal_count": self._marks.focal_count,
-            "burst_count": self._marks.bursts.count,
-            "seizure_count": len(self._marks.seizures.spans_s),
+            "count": self._events.types.count,
+            "focal_count": self._events.focal_count,
+            "burst_count": self._events.bursts.count,
+            "seizure_count": len(self._events.seizures.spans_s),
             "searched_s": round(self._searched_s, 2),
             "sensitivity": self._settings.sensitivity,
             "head": self._cap.head.name if self._cap.head else None,
             "templates": len(self._templates),
             "types": [kind | {"average": kind["average"].astype(float).round(2).tolist()} for kind in types],
-            "regions": self._marks.regions.describe(),
+            "regions": self._events.regions.describe(),
         }
         return {"spikes": spikes, "bad_channels": bad, "warnings": self._warnings(bad) if self._enabled else []}
 

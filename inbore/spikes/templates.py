@@ -47,7 +47,7 @@ def highpass() -> Sos:
     return Sos(butterworth(1, RATE_HZ, _HIGHPASS_HZ))
 
 
-def likeness(first: Array, second: Array) -> float:
+def correlation(first: Array, second: Array) -> float:
     """The correlation of two waveforms of `LENGTH`, from the spike's foot into its slow wave, less their slopes."""
     a, b = (_detrended(wave[_COMPARED]) for wave in (first, second))
     return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + TINY))

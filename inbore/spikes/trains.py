@@ -20,7 +20,7 @@ _SLOW_SINES = np.exp(2j * np.pi * np.outer(_SLOW_HZ, np.arange(BEFORE)) / RATE_H
 
 
 def train_log_odds(candidate: Candidate) -> float:
-    """To be added to the network's, which sees too little of a train's fine shape."""
+    """The log odds for or against a wave of a train, whose fine shape the network sees too little of."""
     before, after = _evenness(candidate.course[BEFORE - AFTER : BEFORE]), _evenness(candidate.course[BEFORE:-1])
     alpha, fast = ALPHA_HZ[1] >= _HZ, FAST_HZ[0] <= _HZ
     rhythm = ramp(max(before[alpha].max(), after[alpha].max()), _ALPHA_EVENNESS)

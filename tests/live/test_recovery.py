@@ -7,7 +7,7 @@ import pytest
 
 from inbore.core.types import Event, Marker
 from inbore.live import cleaning, recovery, remote
-from inbore.live.recovery import Ledger, Recovery, Remedy
+from inbore.live.recovery import DeliveredEvents, Recovery, Remedy
 from inbore.live.resumption import Resumption
 from inbore.session.reader import read_session
 from inbore.stream.source import Samples
@@ -171,10 +171,10 @@ def test_what_follows_a_death(deaths, remedies, skip_s):
 
 
 def test_a_second_pass_in_another_order_gives_only_what_is_new():
-    ledger, (first, second, third) = Ledger(1000), (Event("spike", time_s) for time_s in (1, 2, 3))
-    assert ledger.new([first, second, second]) == [first, second, second]
-    ledger.begin_pass()
-    assert ledger.new([second, third, first, second, second]) == [third, second]
+    delivered, (first, second, third) = DeliveredEvents(1000), (Event("spike", time_s) for time_s in (1, 2, 3))
+    assert delivered.new([first, second, second]) == [first, second, second]
+    delivered.begin_pass()
+    assert delivered.new([second, third, first, second, second]) == [third, second]
 
 
 def test_seizures_before_a_skipped_stretch_stay_counted():

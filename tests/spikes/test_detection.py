@@ -9,7 +9,7 @@ from inbore.simulate.scenario import Focus
 from inbore.simulate.scoring import match_events
 from inbore.spikes.bursts import fold_bursts
 from inbore.spikes.detector import Detector
-from inbore.spikes.marks import MOST_CANDIDATES
+from inbore.spikes.events import MOST_CANDIDATES
 from inbore.spikes.stage import SpikeStage
 from tests.spikes.eeg import CAP_19, CAP_29, PARIETAL, TEMPORAL, Eeg, detect, of_kind, onsets, search, simulated
 

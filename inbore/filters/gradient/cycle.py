@@ -47,7 +47,7 @@ class Cycle:
         return (int(cycle) + self._anchor_cycle) * self.slots + bisect_left(self._fractions, fraction)
 
     def epochs(self, first: int, before: float) -> list[Epoch]:
-        """From the number `first` on, those that begin before a sample."""
+        """The epochs from the number `first` on that begin before a sample."""
         return [self.epoch(number) for number in range(first, self.first_after(before))]
 
     def restart(self, anchor: float) -> None:
@@ -87,5 +87,5 @@ class Lock:
         return self.cycle.epoch(self.first).onset
 
     def found_epochs(self) -> list[Epoch]:
-        """Those from which it was made."""
+        """The epochs that the search found."""
         return self.cycle.epochs(self.first, self.last_onset + 1)

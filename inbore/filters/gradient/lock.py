@@ -17,6 +17,7 @@ from inbore.filters.gradient.model.template import UNEXPLAINED, Template
 from inbore.filters.gradient.spectra.cutter import Cutter
 from inbore.filters.gradient.timing.alignment import ROUNDING, fit_timing
 from inbore.filters.gradient.timing.envelope import ALIASED_BELOW_HZ, even_slices
+from inbore.filters.gradient.timing.lock_search import Attempt
 from inbore.filters.gradient.timing.search import (
     Pattern,
     find_pattern,
@@ -25,7 +26,6 @@ from inbore.filters.gradient.timing.search import (
     find_waveform,
     tolerance,
 )
-from inbore.filters.gradient.timing.seeker import Attempt
 
 LEAD_S = 0.001  # an epoch begins this long before its slice's first gradient
 BASELINE_S = 3.0  # long, since a readout near the sampling rate aliases to a few Hz
@@ -46,10 +46,10 @@ SETTLING_EPOCHS = 10  # in which timing and mixing settle
 def attempt_lock(attempt: Attempt) -> Lock | None:
     """Try the known sequences, which are quicker to find and have better templates, and then search for a new one."""
     whole, usable, quiet = attempt.whole, attempt.usable, attempt.quiet
-    lock = acquire(whole, usable, EVEN_FOR_S, quiet) if whole and attempt.distrust else None
+    lock = acquire(whole, usable, EVEN_FOR_S, quiet) if whole and attempt.search_first else None
     for known in attempt.known:
         lock = lock or resume(attempt.latest, usable, known, attempt.began)
-    if lock is None and whole and not attempt.distrust:
+    if lock is None and whole and not attempt.search_first:
         lock = acquire(whole, usable, EVEN_FOR_S, quiet)
     if lock is None:
         return None
@@ -127,7 +127,7 @@ def _fit(stretch: Stretch, usable: Array, pattern: Pattern, quiet: Array) -> Loc
     first = _first_slice(stretch, usable, template, cycle, first, last)
     opening = cycle.epochs(first, cycle.epoch(first).onset + RINGING_S * rate_hz)
     if opening := list(itertools.takewhile(lambda epoch: epoch.is_slice, opening)):
-        template.note_start(opening, _spectra(stretch, cutter, opening, 0))
+        template.learn_ringing(opening, _spectra(stretch, cutter, opening, 0))
     checked = [i for i, epoch in enumerate(epochs) if epoch.is_slice][-SETTLING_EPOCHS:]
     left = float(np.median([_settle(template, usable, epochs[i], spectra[i])[1] for i in checked]))
     if left > UNEXPLAINED and left > min(

@@ -41,7 +41,7 @@ class Bins:
         return next((math.floor(f.onset) for f in epochs if f.slot == 0 and f.onset >= start + 1), None)
 
     def learn_all(self, pieces: Iterable[tuple[Array, Epoch]]) -> None:
-        """With hindsight the means are those of all volumes, as published."""
+        """Average all volumes beforehand, as the published offline method does."""
         for raw, epoch in pieces:
             self._add(raw, epoch)
         self._complete = True

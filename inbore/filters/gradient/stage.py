@@ -17,10 +17,10 @@ from inbore.filters.gradient.model.remover import Remover
 from inbore.filters.gradient.model.ringing import Ringing
 from inbore.filters.gradient.model.subtraction import check_samples
 from inbore.filters.gradient.spectra.cutter import lead_samples
-from inbore.filters.gradient.summary import RawStretches, doubts, saturation_warning, summarise
-from inbore.filters.gradient.timing.activity import Activity
+from inbore.filters.gradient.summary import RawStretches, cautions, saturation_warning, summarise
+from inbore.filters.gradient.timing.activity import ActivityDetector
+from inbore.filters.gradient.timing.lock_search import SEARCH_TAKES_S, LockSearch
 from inbore.filters.gradient.timing.runs import RunLog
-from inbore.filters.gradient.timing.seeker import SEARCH_TAKES_S, Seeker
 from inbore.filters.gradient.timing.tracker import Tracker
 
 REACH_S = 23.0  # two volumes of the longest TR
@@ -56,12 +56,12 @@ def search_takes_s(layout: Layout) -> float:
     return SEARCH_TAKES_S * min(max(len(layout.channels) * layout.rate_hz / QUICKLY_SEARCHED, 1), LONGEST_SEARCH)
 
 
-def activity(layout: Layout) -> Activity:
-    return Activity(len(layout.channels), layout.rate_hz, check_samples(layout.rate_hz))
+def activity(layout: Layout) -> ActivityDetector:
+    return ActivityDetector(len(layout.channels), layout.rate_hz, check_samples(layout.rate_hz))
 
 
 class GradientStage(Stage):
-    """Takes voltage channels only. A subclass gives it its timing, and a remover for each lock."""
+    """Removes the gradient artifact from voltage channels. A subclass gives the timing, and each lock's remover."""
 
     def __init__(self, layout: Layout, timing: Timing) -> None:
         self.layout, self._timing = layout, timing
@@ -140,8 +140,8 @@ class GradientStage(Stage):
 
     def status(self) -> dict[str, Any]:
         scanner = self._timing.status(self._cursor)
-        said = doubts(scanner, self._timing.log.settings.tr)
-        return {"scanner": scanner, "saturating": self._saturating_now() if self._remover else [], "doubts": said}
+        said = cautions(scanner, self._timing.log.settings.tr)
+        return {"scanner": scanner, "saturating": self._saturating_now() if self._remover else [], "cautions": said}
 
     def _saturating_now(self) -> list[str]:
         """The channels that reach a rail again and again, or are being bridged. Looked at anew once in a piece."""
@@ -166,8 +166,8 @@ class LiveGradientStage(GradientStage):
     """Finds the timing as the samples arrive."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
-        seeker = Seeker(layout.rate_hz, reach(layout), attempt_lock, search_takes_s(layout))
-        self.tracker = Tracker(activity(layout), seeker, RunLog(layout.rate_hz, settings))
+        lock_search = LockSearch(layout.rate_hz, reach(layout), attempt_lock, search_takes_s(layout))
+        self.tracker = Tracker(activity(layout), lock_search, RunLog(layout.rate_hz, settings))
         super().__init__(layout, self.tracker)
 
     def start_remover(self, lock: Lock, start: int) -> Remover:

@@ -51,8 +51,8 @@ def summarise(log: RunLog, raw: RawStretches) -> dict[str, Any]:
     return {"runs": rows, "warnings": warnings}
 
 
-def doubts(scanner: dict[str, Any], given_tr: float | None) -> list[str]:
-    """For the monitor. `scanner` is the timing's status."""
+def cautions(scanner: dict[str, Any], given_tr: float | None) -> list[str]:
+    """Sentences for the monitor about the present scan. `scanner` is the timing's status."""
     if scanner["unknown_activity"]:
         return [f"There is {UNKNOWN_ACTIVITY}"]
     if scanner["state"] == "unknown":

@@ -28,7 +28,7 @@ _TINY = 1e-12  # keeps a flat channel from dividing by zero
 
 
 class Tones(NamedTuple):
-    """One row for each line."""
+    """The oscillators and their amplitudes, with one row for each line."""
 
     turns: Array
     """Radians per sample."""
@@ -58,7 +58,7 @@ class Tones(NamedTuple):
         )
 
 
-class Carried(NamedTuple):
+class CancellerState(NamedTuple):
     """What one call of `cancel` leaves for the next."""
 
     span: int
@@ -70,10 +70,10 @@ class Carried(NamedTuple):
     """The channels from which the present span teaches nothing."""
 
 
-def cancel(data: Array, bad: Array, flags: Array, start: int, carried: Carried, tones: Tones) -> Array:
-    """`data` without the lines."""
+def cancel(data: Array, bad: Array, flags: Array, start: int, state: CancellerState, tones: Tones) -> Array:
+    """`data`, (samples, channels) µV, without the lines."""
     out, room = np.empty_like(data), np.empty((2, data.shape[1]), np.float32)
-    _cancel(data, bad, flags, start, carried, tones, np.empty(len(tones.turns), complex), room, out)
+    _cancel(data, bad, flags, start, state, tones, np.empty(len(tones.turns), complex), room, out)
     return out
 
 
@@ -83,13 +83,13 @@ def _cancel(
     bad: Array,
     flags: Array,
     start: int,
-    carried: Carried,
+    state: CancellerState,
     tones: Tones,
     rotations: Array,
     room: Array,
     out: Array,
 ) -> None:
-    span, wanted, last, spoilt = carried
+    span, wanted, last, spoilt = state
     wave, step, channels = room[0], room[1], data.shape[1]
     for line in range(len(rotations)):
         rotations[line] = _turn(tones.turns[line])
@@ -160,7 +160,7 @@ def _correct(line: int, span: int, wanted: Array, spoilt: Array, tones: Tones) -
 
 @part
 def _correct_common(line: int, span: int, change: complex, tones: Tones) -> None:
-    """`change` is the error as a share of the line: its real part is one of size, its imaginary part one of phase."""
+    """Correct all channels alike by `change`, the error as a share of the line: size (real) and phase (imaginary)."""
     power = min(abs(change), LARGEST_CHANGE) ** 2
     noise_step = max(COMMON_NOISE_STEP, 1 / (tones.spans[line] - SETTLING_SPANS))
     tones.common_noise[line] += noise_step * (power - tones.common_noise[line])

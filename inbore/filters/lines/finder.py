@@ -49,7 +49,7 @@ class LineFinder:
         self._window = np.hanning(self.length).astype(np.float32)
         self._segments: deque[Array] = deque(maxlen=SEGMENTS)
 
-    def look(self, ticks: Ticks, known_hz: Array) -> list[Line] | None:
+    def find(self, ticks: Ticks, known_hz: Array) -> list[Line] | None:
         """The lines, given the next one and a half segments; None if there is nothing to judge by."""
         before = self._segments[-1] if self._segments else None
         # Overlapping segments give a first answer sooner; after that they are not worth their cost.
@@ -111,10 +111,10 @@ class LineFinder:
         return list(zip(tops[narrow].tolist(), hz[narrow].tolist(), strict=True))
 
 
-def glaring_lines(ticks: Ticks, tick_hz: float, columns: Array, known_hz: Array) -> list[Line]:
+def strong_lines(ticks: Ticks, tick_hz: float, columns: Array, known_hz: Array) -> list[Line]:
     """The new lines that one short stretch shows beyond doubt, and far above any rhythm of the brain."""
     resolution_hz = tick_hz / len(ticks.usable)
-    lines = LineFinder(tick_hz, columns, 1 / resolution_hz).look(ticks, known_hz) or []
+    lines = LineFinder(tick_hz, columns, 1 / resolution_hz).find(ticks, known_hz) or []
     return [
         line
         for line in lines
@@ -123,7 +123,7 @@ def glaring_lines(ticks: Ticks, tick_hz: float, columns: Array, known_hz: Array)
 
 
 def _is_overtone(hz: float, power: float, rhythms: list[tuple[float, float]]) -> bool:
-    """Periodic discharges have narrow overtones too, but weaker than their lowest ones."""
+    """Whether a peak is a weaker harmonic of one of the rhythms, as periodic discharges have."""
     return any(
         power < OVERTONE_POWER * strength
         and abs(hz - round(hz / base) * base) < OVERTONE_OFF_HZ + OFF_PER_ORDER_HZ * hz / base

@@ -10,8 +10,8 @@ from inbore.core.block import Block, Stage
 from inbore.core.types import Array, Event, Layout
 from inbore.dsp.deferred import Deferred
 from inbore.dsp.mains import MAINS_HZ, is_mains
-from inbore.filters.lines.canceller import SPAN_S, Carried, Tones, cancel
-from inbore.filters.lines.finder import HIGHEST_HZ, SEGMENT_S, SEGMENTS, Line, LineFinder, glaring_lines
+from inbore.filters.lines.canceller import SPAN_S, CancellerState, Tones, cancel
+from inbore.filters.lines.finder import HIGHEST_HZ, SEGMENT_S, SEGMENTS, Line, LineFinder, strong_lines
 from inbore.filters.ticks import Clock, TickHistory, pieces
 
 LOWEST_TICK_HZ = 480.0  # holds the mains' fourth harmonic
@@ -22,7 +22,7 @@ MOST_CHANNELS = 40  # searched; the lines found are removed from all
 ABOVE_RESIDUE = 30.0  # a lower peak that the scanner may have made is the gradient stage's business
 SLICE_RATE_ERROR = 0.01  # relative, of a rate taken from the latest slices
 SLICES_KEPT = 64  # more than a volume's, so that their median passes over its pause
-PATIENCE = 3  # looks in which a line may be missing
+MOST_MISSES = 3  # looks in which a line may be missing
 
 
 class LineStage(Stage):
@@ -30,28 +30,28 @@ class LineStage(Stage):
         self._layout, self._clock = layout, Clock(layout.rate_hz, LOWEST_TICK_HZ)
         self._span = max(layout.samples(SPAN_S), 2)
         self._wanted = np.isin(np.arange(len(layout.channels)), layout.electrical)
-        self._start(np.empty(0), patience=PATIENCE)
+        self._start(np.empty(0), misses_left=MOST_MISSES)
 
-    def _start(self, turns: Array, patience: int) -> None:
+    def _start(self, turns: Array, misses_left: int) -> None:
         channels, eeg = len(self._wanted), self._layout.indices("eeg")
         self._searched = eeg[:: max(1, -(-len(eeg) // MOST_CHANNELS))]
         self._finder = LineFinder(self._clock.tick_hz, self._searched)
         self._history = TickHistory(self._clock, channels, 2 * self._finder.length)
         self._review_every = self._span * round(1 / SPAN_S)
-        self._next_look, self._looked_until = self._finder.length + SETTLING_TICKS, 0
+        self._next_search, self._searched_until = self._finder.length + SETTLING_TICKS, 0
         self._job: Deferred[list[Line] | None] | None = None
-        self._tones, self._patience = Tones.fresh(turns, channels), np.full(len(turns), patience)
-        self._carried = Carried(self._span, self._wanted, np.zeros(channels, np.float32), np.ones(channels, bool))
+        self._tones, self._misses_left = Tones.fresh(turns, channels), np.full(len(turns), misses_left)
+        self._state = CancellerState(self._span, self._wanted, np.zeros(channels, np.float32), np.ones(channels, bool))
         self._seen: list[Line] = []
         self._slices: deque[float] = deque(maxlen=SLICES_KEPT)  # their latest onsets, in seconds
         self._slice_age_s = np.full(1, np.nan, np.float32)
 
     def rewind(self) -> None:
-        self._start(self._tones.turns, patience=2 * PATIENCE)
+        self._start(self._tones.turns, misses_left=2 * MOST_MISSES)
 
     def warm_up(self) -> None:
         stage = LineStage(self._layout)
-        stage._start(np.ones(1), PATIENCE)
+        stage._start(np.ones(1), MOST_MISSES)
         stage.process(Block.plain(0, np.zeros((self._span, len(self._wanted)))))
 
     @property
@@ -66,7 +66,7 @@ class LineStage(Stage):
             data = piece.data
             if len(self._tones.turns):
                 changed = True
-                data = cancel(data, piece.bad, piece.flags, piece.start, self._carried, self._tones)
+                data = cancel(data, piece.bad, piece.flags, piece.start, self._state, self._tones)
             parts.append(data)
             if review:
                 self._review()
@@ -91,35 +91,35 @@ class LineStage(Stage):
         if self._job:
             lines, self._job = self._job.result(), None
             if lines is not None:
-                self._patience -= 1
+                self._misses_left -= 1
                 self._retune(lines)
         now, length = self._history.stop, self._finder.length
-        if now < self._next_look and not self._looked_until:
+        if now < self._next_search and not self._searched_until:
             opening = self._history.since(SETTLING_TICKS)
-            self._retune(glaring_lines(opening, self._clock.tick_hz, self._searched, self._frequencies_hz))
-        if now >= self._next_look:
-            ticks = self._history.last(length + length // 2 if self._looked_until else length).copy()
-            self._job = Deferred(partial(self._finder.look, ticks, self._frequencies_hz), now)
-            self._looked_until, self._next_look = now, now + length - 2
+            self._retune(strong_lines(opening, self._clock.tick_hz, self._searched, self._frequencies_hz))
+        if now >= self._next_search:
+            ticks = self._history.last(length + length // 2 if self._searched_until else length).copy()
+            self._job = Deferred(partial(self._finder.find, ticks, self._frequencies_hz), now)
+            self._searched_until, self._next_search = now, now + length - 2
 
     def _retune(self, lines: list[Line]) -> None:
         tuned_hz, new_hz = self._frequencies_hz, []
         for line in lines:
             distances = np.abs(tuned_hz - line.frequency_hz)
             if distances.min(initial=np.inf) < OFF_TUNE_HZ * max(1, line.frequency_hz / MAINS_HZ[0]):
-                self._patience[distances.argmin()] = PATIENCE
+                self._misses_left[distances.argmin()] = MOST_MISSES
             elif distances.min(initial=np.inf) > SAME_LINE_HZ and self._may_be_residue(line):
                 continue
             else:
-                self._patience[distances < SAME_LINE_HZ] = 0
+                self._misses_left[distances < SAME_LINE_HZ] = 0
                 new_hz.append(line.frequency_hz)
             self._record(line)
-        kept = self._patience > 0
+        kept = self._misses_left > 0
         if not len(tuned_hz):
-            self._carried.spoilt[:] = True  # its last values have not been kept up
+            self._state.spoilt[:] = True  # its last values have not been kept up
         fresh = Tones.fresh(2 * np.pi * np.array(new_hz) / self._layout.rate_hz, len(self._wanted))
         self._tones = Tones(*(np.concatenate([old[kept], new]) for old, new in zip(self._tones, fresh, strict=True)))
-        self._patience = np.r_[self._patience[kept], np.full(len(new_hz), PATIENCE)]
+        self._misses_left = np.r_[self._misses_left[kept], np.full(len(new_hz), MOST_MISSES)]
 
     def _record(self, line: Line) -> None:
         same = [seen for seen in self._seen if abs(seen.frequency_hz - line.frequency_hz) < SAME_LINE_HZ]

@@ -28,7 +28,7 @@ NO_BEATS = Beats(np.empty(0), np.empty(0, np.int64))
 
 
 class Rhythm(NamedTuple):
-    """What a published method is told every second."""
+    """The heartbeats and channels that a published method is given every second."""
 
     history: TickHistory
     r_waves: Array
@@ -36,10 +36,10 @@ class Rhythm(NamedTuple):
     since: int
     """The tick since which the artifact has had its present form."""
     late: float
-    """How far past an R wave the artifact has been drawn by the time that beat is known."""
-    teachers: Array
+    """How far past an R wave the artifact has been predicted by the time that beat is known."""
+    training_channels: Array
     """(channels,) bool: those to learn from."""
     targets: Array
     """(channels,) bool: those to clean."""
-    straying: Array
+    outlying: Array
     """(channels,) bool: those that have gone wrong since they were learnt from."""

@@ -47,7 +47,7 @@ def cut_epochs(data: Array, onsets: Array, rows: int) -> Array:
 
 @kernel
 def normal_equations(data: Array, weight: Array, onsets: Array, rows: int) -> tuple[Array, Array]:
-    """Of the weighted least-squares fit of `data` by one wave at every onset. `onsets` ascend."""
+    """The normal equations of the weighted least-squares fit of `data` by one wave at each ascending onset."""
     gram, moments = np.zeros((rows, rows)), np.zeros((rows, data.shape[1]))
     index, value = np.empty(4 * len(onsets), np.int64), np.empty(4 * len(onsets))
     oldest = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore.core.block import Block
 from inbore.core.types import Array, Event, Layout
-from inbore.filters.pulse.beats.states import Lock
+from inbore.filters.pulse.beats.states import BeatSource
 from inbore.filters.pulse.contract import LONGEST_BEAT_S
 from inbore.filters.pulse.heart import Heart
 
@@ -36,7 +36,7 @@ class HeartLog:
         self._since, self._changes = 0, list[str]()
         self._refused_bpm: float | None = None
         self._unexplained_s = 0
-        self.doubts: list[str] = []
+        self.cautions: list[str] = []
         """Why the signal is left alone at present."""
 
     def add_beats(self, beats: list[Event]) -> None:
@@ -56,32 +56,32 @@ class HeartLog:
 
     def review(self, heart: Heart, now_s: float) -> None:
         self._seconds += 1
-        self._expected = [self._layout.labels[column] for column in heart.learner.labelled_leads]
-        self._note_doubts(heart)
-        if heart.known.lead:
-            self._lead = self._layout.labels[heart.known.lead.column]
-            self._lapse_s = 0 if heart.beats.lock is Lock.ECG else self._lapse_s + 1
+        self._expected = [self._layout.labels[column] for column in heart.fitter.labelled_leads]
+        self._update_cautions(heart)
+        if heart.estimate.lead:
+            self._lead = self._layout.labels[heart.estimate.lead.column]
+            self._lapse_s = 0 if heart.beats.source is BeatSource.ECG else self._lapse_s + 1
             self._without_ecg_s += self._lapse_s > 0
             if self._lapse_s == NOTED_AFTER_S and self._lost_at_s is None:
                 self._lost_at_s = now_s - NOTICED_S
-        if self._had_artifact and not heart.known.model and self._artifact_lost_at_s is None:
+        if self._had_artifact and not heart.estimate.model and self._artifact_lost_at_s is None:
             self._artifact_lost_at_s = now_s
-        if self._had_artifact and heart.known.model and heart.known.since != self._since:
-            changed_s = now_s * heart.known.since / heart.rhythm().history.stop
+        if self._had_artifact and heart.estimate.model and heart.estimate.since != self._since:
+            changed_s = now_s * heart.estimate.since / heart.rhythm().history.stop
             self._changes.append(f"{changed_s:.0f} to {now_s:.0f} s")
-        self._since = heart.known.since
-        self._had_artifact |= heart.known.model is not None
+        self._since = heart.estimate.since
+        self._had_artifact |= heart.estimate.model is not None
 
-    def _note_doubts(self, heart: Heart) -> None:
-        known, self.doubts = heart.known, []
-        if known.model or not known.judged:
+    def _update_cautions(self, heart: Heart) -> None:
+        estimate, self.cautions = heart.estimate, []
+        if estimate.model or not estimate.decided:
             return
-        if heart.in_magnet and not heart.learner.has_references:
+        if heart.in_magnet and not heart.fitter.has_references:
             self._unexplained_s += 1
-            self.doubts.append("No pulse artifact has been recognised, so none is removed.")
-        if known.refused_bpm:
-            self._refused_bpm = known.refused_bpm
-            self.doubts.append("A pattern recurs at a heart's pace, but may be the brain's. It is left in.")
+            self.cautions.append("No pulse artifact has been recognised, so none is removed.")
+        if estimate.refused_bpm:
+            self._refused_bpm = estimate.refused_bpm
+            self.cautions.append("A pattern recurs at a heart's pace, but may be the brain's. It is left in.")
 
     def summary(self) -> dict[str, Any]:
         beats, waits = self._sources.total(), self._waits_ms

@@ -26,7 +26,7 @@ def smooth(values: Array, width: int) -> Array:
 
 
 def power(data: Array, width: int) -> Array:
-    """Of all channels together, over about `width` ticks."""
+    """The power of all channels together, smoothed over about `width` ticks."""
     return smooth(np.einsum("tc,tc->t", data, data), width)
 
 
@@ -55,7 +55,7 @@ def whitening(covariance: Array, floor: float) -> tuple[Array, Array]:
     return axes / sizes, (axes * sizes).T
 
 
-def calm_weight(data: Array, trusted: Array, tick_hz: float) -> Array:
+def robust_weight(data: Array, trusted: Array, tick_hz: float) -> Array:
     """1 for ordinary ticks, falling to 0 for movements, blinks and large discharges."""
     level = power(data, round(SWING_S * tick_hz)) + TINY
     return trusted * np.minimum(1, CALM_TIMES * np.quantile(level[trusted], CALM_QUANTILE) / level) ** 2

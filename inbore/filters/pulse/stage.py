@@ -8,10 +8,10 @@ from inbore.core.block import GAP, PULSE_WARMUP, Block, Stage
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
 from inbore.core.types import Event, Layout
-from inbore.filters.pulse import rehearsal
+from inbore.filters.pulse import warm_up_signal
 from inbore.filters.pulse.contract import OVERDUE_S
-from inbore.filters.pulse.heart import AHEAD, Drawn, Heart
-from inbore.filters.pulse.learning import Learner
+from inbore.filters.pulse.heart import AHEAD, Heart, Predicted
+from inbore.filters.pulse.learning import PulseFitter
 from inbore.filters.pulse.log import HeartLog
 from inbore.filters.pulse.model.average import AverageBeat
 from inbore.filters.pulse.model.spatial import SpatialFilter
@@ -37,7 +37,7 @@ def check_components(layout: Layout, settings: Settings) -> None:
 
 
 class PulseStage(Stage):
-    """`adaptive` subtracts what the `Heart` draws, `average` redraws it, `pca` and `ica` filter."""
+    """Removes the pulse artifact. `adaptive` subtracts a prediction, `average` a mean; `pca` and `ica` filter."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self._layout, self._settings = layout, settings
@@ -45,8 +45,8 @@ class PulseStage(Stage):
         self._review_every = clock.ticks(1) * clock.stride
         channels, method = len(layout.channels), settings.pulse
         spatial = method in SPATIAL_METHODS
-        learner = Learner(layout, settings, clock.tick_hz)
-        self._heart = Heart(clock, channels, learner, 0.0 if spatial else EEG_DELAY_S)
+        fitter = PulseFitter(layout, settings, clock.tick_hz)
+        self._heart = Heart(clock, channels, fitter, 0.0 if spatial else EEG_DELAY_S)
         self._average = AverageBeat(channels, clock.tick_hz) if method == "average" else None
         self._spatial = (
             SpatialFilter(method, settings.pulse_components, layout.rate_hz, clock.tick_hz) if spatial else None
@@ -54,18 +54,18 @@ class PulseStage(Stage):
         self._start()
 
     def _start(self) -> None:
-        channels, known = len(self._layout.channels), self._heart.known
+        channels, estimate = len(self._layout.channels), self._heart.estimate
         self._held = Block.plain(0, np.empty((0, channels), np.float32))
         self._first_tick, count = -1, AHEAD + 1
         nothing = np.zeros((count, channels), np.float32)
-        self._drawn = Drawn(nothing, np.full(count, -np.inf), np.full(count, not known.judged))
+        self._predicted = Predicted(nothing, np.full(count, -np.inf), np.full(count, not estimate.decided))
         self._log = HeartLog(self._layout)
 
     def warm_up(self) -> None:
         method = "pca" if self._spatial else self._settings.pulse
         for ecg in (None, "none"):
-            stage = PulseStage(rehearsal.LAYOUT, Settings(pulse=method, ecg=ecg))
-            stage.process(rehearsal.made_up_block())
+            stage = PulseStage(warm_up_signal.LAYOUT, Settings(pulse=method, ecg=ecg))
+            stage.process(warm_up_signal.made_up_block())
 
     def rewind(self) -> None:
         self._heart.rewind()
@@ -110,49 +110,49 @@ class PulseStage(Stage):
         return events
 
     def _collect(self) -> list[Event]:
-        for drawn in self._heart.take():
+        for predicted in self._heart.take():
             if self._average:
-                first = self._first_tick + len(self._drawn.artifact)
-                ages = np.arange(first, first + len(drawn.artifact)) - drawn.last_beat
-                drawn = drawn._replace(artifact=self._average.draw(ages))
-            self._drawn = Drawn(*(np.concatenate(pair) for pair in zip(self._drawn, drawn, strict=True)))
+                first = self._first_tick + len(self._predicted.artifact)
+                ages = np.arange(first, first + len(predicted.artifact)) - predicted.last_beat
+                predicted = predicted._replace(artifact=self._average.predict(ages))
+            self._predicted = Predicted(
+                *(np.concatenate(pair) for pair in zip(self._predicted, predicted, strict=True))
+            )
         times = [(float(self._clock.seconds(beat)), origin) for beat, origin in self._heart.beats.take()]
         events = [Event("heartbeat", round(time_s, 4), value=origin) for time_s, origin in times if time_s >= 0]
         self._log.add_beats(events)
         return events
 
     def _release(self, stop: int) -> Block:
-        """The held samples before `stop` for which the artifact is drawn, cleaned."""
-        clock, drawn, first = self._clock, self._drawn, self._first_tick
-        drawn_until = (first + len(drawn.artifact) - 1) * clock.stride
-        block, self._held = self._held.split(min(stop, drawn_until) - self._held.start)
+        """The held samples before `stop` for which the artifact is predicted, cleaned."""
+        clock, predicted, first = self._clock, self._predicted, self._first_tick
+        predicted_until = (first + len(predicted.artifact) - 1) * clock.stride
+        block, self._held = self._held.split(min(stop, predicted_until) - self._held.start)
         if not len(block):
             return block
-        ticks, skipped = slice(block.start // clock.stride - first, None), block.start % clock.stride
-        doubtful, last_beat_s = (
-            column[ticks][: len(block) // clock.stride + 2].repeat(clock.stride)[skipped : skipped + len(block)]
-            for column in (drawn.doubtful, clock.seconds(drawn.last_beat))
-        )
+        samples = np.arange(block.start, block.stop)
+        ticks = samples // clock.stride - first
+        untrusted = predicted.untrusted[ticks]
         if self._spatial:
-            data, doubtful = self._spatial.apply(block), doubtful | self._spatial.waiting
-        elif drawn.artifact.any():
-            data = subtract_ticks(block.data, block.bad, block.start, drawn.artifact, first, clock.spline)
+            data, untrusted = self._spatial.apply(block), untrusted | self._spatial.waiting
+        elif predicted.artifact.any():
+            data = subtract_ticks(block.data, block.bad, block.start, predicted.artifact, first, clock.spline)
         else:
             data = block.data
-        ages_s = np.arange(block.start, block.stop) / clock.rate_hz - last_beat_s
+        ages_s = samples / clock.rate_hz - clock.seconds(predicted.last_beat)[ticks]
         self._log.add_removed(block, data)
         self._first_tick = block.stop // clock.stride - 1
-        self._drawn = Drawn(*(column[self._first_tick - first :] for column in drawn))
+        self._predicted = Predicted(*(column[self._first_tick - first :] for column in predicted))
         return block.replace(
             data=data,
-            flags=block.flags | doubtful * np.uint8(PULSE_WARMUP),
+            flags=block.flags | untrusted * np.uint8(PULSE_WARMUP),
             beat_age_s=np.where(ages_s < OVERDUE_S, ages_s, np.nan).astype(np.float32),
         )
 
     def status(self) -> dict[str, Any]:
         source, waits = self._heart.beats.origin, np.diff(self._heart.beats.r_waves[-9:])
         bpm = round(60 * self._clock.tick_hz / float(np.median(waits)), 1) if source and len(waits) else None
-        return {"heart": {"bpm": bpm, "source": source}, "doubts": self._log.doubts}
+        return {"heart": {"bpm": bpm, "source": source}, "cautions": self._log.cautions}
 
     def summary(self) -> dict[str, Any]:
         heart = self._log.summary() | {"method": self._settings.pulse}

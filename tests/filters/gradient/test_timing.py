@@ -7,9 +7,9 @@ from inbore.core.block import Block
 from inbore.core.settings import Settings
 from inbore.filters.gradient.contract import EpochFit, Stretch
 from inbore.filters.gradient.cycle import Cycle, Lock
-from inbore.filters.gradient.timing.activity import Activity
+from inbore.filters.gradient.timing.activity import ActivityDetector
+from inbore.filters.gradient.timing.lock_search import LockSearch
 from inbore.filters.gradient.timing.runs import RunLog
-from inbore.filters.gradient.timing.seeker import Seeker
 from inbore.filters.gradient.timing.tracker import Tracker
 
 
@@ -24,7 +24,9 @@ def locked():
     data[:1000] = 0
     raw, bad, out = Stretch(data, 0, 1000), Stretch(np.zeros(data.shape, bool), 0, 1000), Block.plain(0, data)
     lock = Lock(None, Cycle(1000, 100, np.zeros(1), 100, paused=False), 0, 3000)
-    tracker = Tracker(Activity(4, 1000, 4), Seeker(1000, 20_000, lambda attempt: lock), RunLog(1000, Settings()))
+    tracker = Tracker(
+        ActivityDetector(4, 1000, 4), LockSearch(1000, 20_000, lambda attempt: lock), RunLog(1000, Settings())
+    )
     cursor, states = 0, []
     while not tracker.poll(raw, bad, cursor):
         states.append(state_of(tracker))

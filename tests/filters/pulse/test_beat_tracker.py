@@ -6,7 +6,7 @@ import pytest
 from inbore.core.block import Block
 from inbore.filters.pulse.beats.ecg import learn_filter
 from inbore.filters.pulse.beats.search import search_beats
-from inbore.filters.pulse.beats.states import Evidence, Lock, step
+from inbore.filters.pulse.beats.states import BeatEvidence, BeatSource, step
 from inbore.filters.pulse.beats.tracker import BeatTracker
 from inbore.filters.ticks import TickHistory
 from inbore.simulate.circulation import Heart
@@ -16,23 +16,23 @@ from tests.filters.staged import CLOCK, recording, ticks_of
 @pytest.mark.parametrize(
     ("state", "seen", "expected"),
     [
-        (Lock.SEARCHING, Evidence(), Lock.SEARCHING),
-        (Lock.SEARCHING, Evidence(proven="ecg"), Lock.ECG),
-        (Lock.SEARCHING, Evidence(proven="eeg"), Lock.EEG),
-        (Lock.ECG, Evidence(lead_silent_s=2), Lock.ECG),
-        (Lock.ECG, Evidence(lead_silent_s=3), Lock.SEARCHING),
-        (Lock.ECG, Evidence(has_artifact=True, lead_silent_s=3), Lock.EEG),
-        (Lock.ECG, Evidence(has_artifact=True, lead_disagrees=True), Lock.EEG),
-        (Lock.ECG, Evidence(proven="eeg"), Lock.EEG),
-        (Lock.EEG, Evidence(has_artifact=True, lead_silent_s=0), Lock.EEG),
-        (Lock.EEG, Evidence(proven="ecg"), Lock.ECG),
-        (Lock.EEG, Evidence(has_artifact=False), Lock.SEARCHING),
-        (Lock.EEG, Evidence(has_artifact=True, silent_s=4), Lock.EEG),
-        (Lock.EEG, Evidence(has_artifact=True, silent_s=5), Lock.LOST),
-        (Lock.LOST, Evidence(has_artifact=True, silent_s=1), Lock.EEG),
-        (Lock.LOST, Evidence(proven="ecg"), Lock.ECG),
-        (Lock.LOST, Evidence(has_artifact=True, silent_s=19), Lock.LOST),
-        (Lock.LOST, Evidence(has_artifact=True, silent_s=21), Lock.SEARCHING),
+        (BeatSource.SEARCHING, BeatEvidence(), BeatSource.SEARCHING),
+        (BeatSource.SEARCHING, BeatEvidence(proven="ecg"), BeatSource.ECG),
+        (BeatSource.SEARCHING, BeatEvidence(proven="eeg"), BeatSource.EEG),
+        (BeatSource.ECG, BeatEvidence(lead_silent_s=2), BeatSource.ECG),
+        (BeatSource.ECG, BeatEvidence(lead_silent_s=3), BeatSource.SEARCHING),
+        (BeatSource.ECG, BeatEvidence(has_artifact=True, lead_silent_s=3), BeatSource.EEG),
+        (BeatSource.ECG, BeatEvidence(has_artifact=True, lead_disagrees=True), BeatSource.EEG),
+        (BeatSource.ECG, BeatEvidence(proven="eeg"), BeatSource.EEG),
+        (BeatSource.EEG, BeatEvidence(has_artifact=True, lead_silent_s=0), BeatSource.EEG),
+        (BeatSource.EEG, BeatEvidence(proven="ecg"), BeatSource.ECG),
+        (BeatSource.EEG, BeatEvidence(has_artifact=False), BeatSource.SEARCHING),
+        (BeatSource.EEG, BeatEvidence(has_artifact=True, silent_s=4), BeatSource.EEG),
+        (BeatSource.EEG, BeatEvidence(has_artifact=True, silent_s=5), BeatSource.LOST),
+        (BeatSource.LOST, BeatEvidence(has_artifact=True, silent_s=1), BeatSource.EEG),
+        (BeatSource.LOST, BeatEvidence(proven="ecg"), BeatSource.ECG),
+        (BeatSource.LOST, BeatEvidence(has_artifact=True, silent_s=19), BeatSource.LOST),
+        (BeatSource.LOST, BeatEvidence(has_artifact=True, silent_s=21), BeatSource.SEARCHING),
     ],
 )
 def test_transitions(state, seen, expected):
@@ -45,14 +45,14 @@ def test_the_tracker_gives_a_leads_r_waves_until_it_falls_silent():
     history = TickHistory(CLOCK, simulation.data.shape[1], 5000)
     tracker = BeatTracker(history, CLOCK.tick_hz, lead)
     history.add(Block.plain(0, simulation.data[:5000]))
-    found_s, true_s = CLOCK.seconds(tracker.listen().r_waves), simulation.truth.beats_s
+    found_s, true_s = CLOCK.seconds(tracker.detect_r_waves().r_waves), simulation.truth.beats_s
     tracker.review(has_artifact=False)
     assert found_s == pytest.approx(true_s[(true_s > 0) & (true_s < 19.9)], abs=0.005)
-    assert tracker.lock is Lock.ECG
+    assert tracker.source is BeatSource.ECG
     history.add(Block.plain(5000, simulation.data[[4999] * 1000]))
-    assert not len(tracker.listen().r_waves)
+    assert not len(tracker.detect_r_waves().r_waves)
     tracker.review(has_artifact=False)
-    assert tracker.lock is Lock.SEARCHING
+    assert tracker.source is BeatSource.SEARCHING
 
 
 def test_a_beat_seen_twice_is_announced_once():

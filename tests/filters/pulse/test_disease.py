@@ -70,11 +70,11 @@ def test_a_fast_rhythm_is_not_learnt_as_a_way_in_which_beats_differ(ecg):
 def test_what_is_left_in_for_want_of_signs_is_told():
     simulation = recording(heart=None, foci=(Focus(period_s=1, period_jitter=0.02, amplitude_uv=300),))
     result = pulse_alone(simulation, flags=scanning(simulation))
-    assert "No pulse artifact has been recognised" in result.status["doubts"][0]
-    assert "may be the brain's" in result.status["doubts"][1]
+    assert "No pulse artifact has been recognised" in result.status["cautions"][0]
+    assert "may be the brain's" in result.status["cautions"][1]
     assert "although the scanner ran" in result.summary["warnings"]
     assert "about 60 times a minute" in result.summary["warnings"]
-    assert not pulse_alone(recording()).status["doubts"]
+    assert not pulse_alone(recording()).status["cautions"]
 
 
 def test_discharges_that_reach_a_dead_ecg_lead_through_the_reference_are_kept():
@@ -114,4 +114,4 @@ def test_a_few_channels_without_an_ecg_are_left_alone():
     simulation = recording(heart=Heart(ecg_uv=None), channels=("C3", "C4", "O1"), duration_s=25)
     result = pulse_alone(simulation, flags=scanning(simulation))
     np.testing.assert_array_equal(result.data, simulation.data)
-    assert result.status["doubts"]
+    assert result.status["cautions"]

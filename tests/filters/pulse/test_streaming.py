@@ -16,7 +16,7 @@ from inbore.filters import movement, ticks
 from inbore.filters.lines import canceller
 from inbore.filters.pulse import epochs
 from inbore.filters.pulse.beats import r_waves
-from inbore.filters.pulse.model import chances, kalman
+from inbore.filters.pulse.model import kalman, onset_probabilities
 from inbore.simulate import scoring
 from inbore.simulate.circulation import Heart
 from inbore.simulate.scenario import Line
@@ -109,7 +109,7 @@ def test_empty_signals_pass(content, samples):
 
 def test_warm_up_leaves_no_kernel_to_be_compiled_later():
     simulation, data, columns = eventful(loops=2)
-    modules = (kernels, ticks, movement, canceller, r_waves, chances, kalman, epochs)
+    modules = (kernels, ticks, movement, canceller, r_waves, onset_probabilities, kalman, epochs)
     compiled = [
         k for module in modules for k in vars(module).values() if isinstance(k, numba.core.dispatcher.Dispatcher)
     ]

@@ -25,7 +25,7 @@ EVIDENCE = 6.0  # the residual's power at the peak over that elsewhere
 
 
 class _Peaks(NamedTuple):
-    """For each channel that may saturate."""
+    """The bridge's state, with an entry for each channel that may saturate."""
 
     columns: Array
     levels: Array
@@ -80,7 +80,7 @@ def warm_up() -> None:
 
 
 def _width(sizes: Array, share: float) -> int:
-    """Of the highest peak, at this share of its height."""
+    """The width in rows of the highest peak, at this share of its height."""
     peak = sizes.argmax()
     below = np.flatnonzero(np.concatenate(([True], sizes < share * sizes[peak], [True]))) - 1
     return int(below[below > peak][0] - below[below < peak][-1] - 1)

@@ -6,16 +6,16 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.dsp.compiled import in_place, kernel
-from inbore.filters.gradient.spectra.residuals import WILD, mean_power, median
+from inbore.filters.gradient.spectra.residuals import MOST_CHANNEL_POWER, mean_power, median
 from inbore.filters.gradient.spectra.waveform import TINY, invert_in_place
 
 COMPONENTS = 8  # three gradient axes, their slopes, the RF pulse, and one to spare
 RESTING_CHANGE = 3e-4  # of a channel's coupling, in one second: breathing
 LARGEST_CHANGE = 0.1  # in one slice: a jerk of the head
-SURPRISE = 1.5  # how far a slice's misfit must exceed chance to count as movement
-CAUTION_STEP = 0.5  # of its logarithm, for a step that proved wrong: a few such end the chase after noise
-CAUTION_FALLS = 0.05  # of its logarithm in a second, so that one wrong step in ten seconds is borne
-NOTABLE_EFFECT = 0.01  # of the EEG's power; a step that changed the output by less teaches less caution
+INNOVATION_GATE = 1.5  # how far a slice's misfit must exceed chance to count as movement
+INFLATION_STEP = 0.5  # of its logarithm, for a step that proved wrong: a few such end the chase after noise
+INFLATION_FALLS = 0.05  # of its logarithm in a second, so that one wrong step in ten seconds is borne
+NOTABLE_EFFECT = 0.01  # of the EEG's power; a step that changed the output by less raises the inflation less
 
 
 class Mixing:
@@ -25,7 +25,7 @@ class Mixing:
     frequency. The strong components show at once how far the head has moved, which frees the weak ones to follow.
 
     Muscle, an ECG or few channels make the noise other than the filter assumes, and it would chase that. So each
-    step is checked against the next slice, and while steps prove wrong the noise is taken to be larger: the caution.
+    step is checked against the next slice, and while steps prove wrong the noise's variance is inflated.
     """
 
     def __init__(self, template: Array, precision: Array, band: slice, slice_s: float) -> None:
@@ -39,7 +39,7 @@ class Mixing:
         """Like the map and its step, it acts on real and imaginary parts in turn. Complex products are far slower."""
         self._resting = RESTING_CHANGE**2 * slice_s / channels
         self._largest = LARGEST_CHANGE**2 / channels
-        self._slice_s, self._log_caution = slice_s, 0.0
+        self._slice_s, self._log_inflation = slice_s, 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -61,10 +61,10 @@ class Mixing:
         band, gram, cross = self._band, self._gram, self._cross
         _moments(components[band], residual[band], precision[band], gram, cross)
         wrong = -_benefit(self._step, gram, cross) * min(self.effect / NOTABLE_EFFECT, 1)
-        self._log_caution = max(self._log_caution + CAUTION_STEP * wrong - CAUTION_FALLS * self._slice_s, 0)
-        caution = math.exp(self._log_caution)
-        change = min(self._resting + _surprise(gram, cross, caution), self._largest)
-        _update(self._covariance, gram, cross, change, caution, self._step)
+        self._log_inflation = max(self._log_inflation + INFLATION_STEP * wrong - INFLATION_FALLS * self._slice_s, 0)
+        inflation = math.exp(self._log_inflation)
+        change = min(self._resting + _process_noise(gram, cross, inflation), self._largest)
+        _update(self._covariance, gram, cross, change, inflation, self._step)
         self._map += self._step
         step = _mixed(components, self._step)
         residual -= step
@@ -76,7 +76,7 @@ def _mixed(spectrum: Array, matrix: Array) -> Array:
 
 
 @in_place(fastmath=True)
-def _update(covariance: Array, gram: Array, cross: Array, change: float, caution: float, step: Array) -> None:
+def _update(covariance: Array, gram: Array, cross: Array, change: float, inflation: float, step: Array) -> None:
     """One Kalman step in information form. The state's change goes into `step`."""
     count, channels = cross.shape
     for i in range(count):
@@ -84,14 +84,14 @@ def _update(covariance: Array, gram: Array, cross: Array, change: float, caution
     invert_in_place(covariance)
     for i in range(count):
         for j in range(count):
-            covariance[i, j] += gram[i, j] / caution
+            covariance[i, j] += gram[i, j] / inflation
     invert_in_place(covariance)
     for i in range(count):
         for c in range(channels):
             total = 0.0
             for j in range(count):
                 total += covariance[i, j] * cross[j, c]
-            step[2 * i, 2 * c] = step[2 * i + 1, 2 * c + 1] = total / caution
+            step[2 * i, 2 * c] = step[2 * i + 1, 2 * c + 1] = total / inflation
 
 
 @kernel(fastmath=True)
@@ -104,7 +104,7 @@ def _moments(components: Array, residual: Array, precision: Array, gram: Array, 
     for k in range(len(components)):
         for c in range(channels):
             levels[c] += precision[k, c]
-    highest = WILD * median(levels) + TINY  # a channel that seems far quieter than the others is flat
+    highest = MOST_CHANNEL_POWER * median(levels) + TINY  # a channel that seems far quieter than the others is flat
     for c in range(channels):
         levels[c] = highest / max(levels[c], highest)
     for k in range(len(components)):
@@ -136,7 +136,7 @@ def _benefit(step: Array, gram: Array, cross: Array) -> float:
 
 
 @kernel(fastmath=True)
-def _surprise(gram: Array, cross: Array, caution: float) -> float:
+def _process_noise(gram: Array, cross: Array, inflation: float) -> float:
     """The variance of the change that the normal equations show beyond chance."""
     count, channels = cross.shape
     misfit, chance, scale = np.zeros(channels, np.float32), 0.0, TINY
@@ -146,4 +146,4 @@ def _surprise(gram: Array, cross: Array, caution: float) -> float:
             scale += gram[i, j] ** 2
         for c in range(channels):
             misfit[c] += cross[i, c] ** 2
-    return max(median(misfit) - SURPRISE * caution * chance, 0.0) / scale
+    return max(median(misfit) - INNOVATION_GATE * inflation * chance, 0.0) / scale

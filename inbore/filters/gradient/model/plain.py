@@ -16,7 +16,7 @@ VOLUMES = 25  # in the mean, as is usual for this method
 LEAST_VOLUMES = 5  # a mean of fewer holds too much EEG to be worth comparing
 VOLUME_S = 2.0  # where the cycle is a slice, it is averaged for as long as volumes of this length would be
 REACH_HZ = 125.0  # covers what is read; above it the mean fails by its jitter
-JUDGED_FROM_HZ = 20.0  # below it, the mean could win by removing a rhythm of the patient's
+COMPARED_FROM_HZ = 20.0  # below it, the mean could win by removing a rhythm of the patient's
 MEMORY_S = 4.0  # of the comparison; a template that diverges loses far sooner
 MARGIN = 1.1  # in power; the mean holds more EEG, so it must win by more than chance
 
@@ -32,12 +32,12 @@ class _Comparison(NamedTuple):
 
 class PlainMean:
     def __init__(self, cutter: Cutter, cycle: Cycle, channels: int) -> None:
-        self._rate_hz, bins = cutter.rate_hz, cutter.band(JUDGED_FROM_HZ, REACH_HZ)
+        self._rate_hz, bins = cutter.rate_hz, cutter.band(COMPARED_FROM_HZ, REACH_HZ)
         self._means = np.zeros((cycle.slots, bins.stop, channels), np.complex64)
         self._counts = [0] * cycle.slots
         self._longest = VOLUMES * max(VOLUME_S * cutter.rate_hz / cycle.period, 1)
         hertz = cutter.hertz[: bins.stop].astype(np.float32)
-        weights = hertz**2 * (hertz >= JUDGED_FROM_HZ)
+        weights = hertz**2 * (hertz >= COMPARED_FROM_HZ)
         edge = (1 + (cutter.fade - cycle.slice_length) / cutter.size) / 2
         self._comparison = _Comparison(weights, cmath.exp(2j * cmath.pi * edge), *np.zeros((2, channels), np.float32))
         self.in_use = 0
@@ -53,7 +53,7 @@ class PlainMean:
         return spectrum
 
     def learn(self, epoch: Epoch, spectrum: Array, residual: Array) -> None:
-        """`residual` is what the template's `spectrum` left."""
+        """Update the mean and the comparison. `residual` is what the template's `spectrum` left."""
         self._counts[epoch.slot] += 1
         count = self._counts[epoch.slot]
         steps = 1 / min(count, self._longest), min(epoch.length / self._rate_hz / MEMORY_S, 1) * (count > LEAST_VOLUMES)
@@ -81,7 +81,7 @@ def _learn(comparison: _Comparison, mean: Array, spectrum: Array, residual: Arra
 
 @part(fastmath=True)
 def _add_power(spectrum: Array, weights: Array, turn: complex, step: float, power: Array) -> None:
-    """Under the taper."""
+    """Add each channel's weighted power under the Hann taper to `power`."""
     earlier, later = np.complex64(turn), np.complex64(turn.conjugate())
     for k in range(1, len(weights) - 1):
         weight = step * weights[k]

@@ -8,10 +8,10 @@ from inbore.core.block import MOVEMENT, WARMUP, Block
 from inbore.core.types import Array
 from inbore.filters.gradient.contract import Clock, Epoch, Rows
 from inbore.filters.gradient.model.bridge import Bridge
-from inbore.filters.gradient.model.learner import Learner
 from inbore.filters.gradient.model.ringing import Ringing
 from inbore.filters.gradient.model.subtraction import Subtraction
 from inbore.filters.gradient.model.template import Template
+from inbore.filters.gradient.model.updater import TemplateUpdater
 from inbore.filters.gradient.spectra.cutter import lead_samples
 
 
@@ -21,15 +21,15 @@ class Remover:
         template: Template,
         clock: Clock,
         start: int,
-        hindsight: Iterator[Array] | None = None,
+        backward: Iterator[Array] | None = None,
         from_silence: bool = False,
     ) -> None:
-        """`hindsight` gives a second prediction of each epoch's spectrum, to be averaged with the first."""
-        self._template, self._clock, self._hindsight = template, clock, hindsight
+        """`backward` gives a second prediction of each epoch's spectrum, to be averaged with the first."""
+        self._template, self._clock, self._backward = template, clock, backward
         self._cutter, self._lead = template.cutter, lead_samples(template.rate_hz)
         self._subtraction = Subtraction(template.typical_slice()[0], template.slice_length, template.rate_hz)
         self.bridge = Bridge(template)
-        self._learner = Learner(template, self.bridge)
+        self._updater = TemplateUpdater(template, self.bridge)
         self._number = clock.first_after(start + self._cutter.fade + 1) - 1
         self._switch = self._cutter.origin(clock.epoch(self._number + 1))  # where the next epoch takes over
         self._faded_in = self._switch if from_silence else self._switch + self._lead
@@ -57,10 +57,10 @@ class Remover:
 
     def _conclude(self, raw: Rows, bad: Rows) -> bool:
         """Learn from the epoch that ends, and tell the clock. False if that ends the lock."""
-        if (epoch := self._learner.epoch) is None:
+        if (epoch := self._updater.epoch) is None:
             return True
         known = self._switch + self._lead
-        fit = self._learner.learn(raw, bad, known) if known <= raw.stop else None
+        fit = self._updater.learn(raw, bad, known) if known <= raw.stop else None
         if fit and fit.in_step and epoch.is_slice:
             self._last_slice = epoch
         return self._clock.update(self._number, epoch, fit)
@@ -68,8 +68,8 @@ class Remover:
     def _predict_next(self) -> None:
         self._number += 1
         cutter, origin, epoch = self._cutter, self._switch, self._clock.epoch(self._number)
-        artifact = self._learner.predict(epoch, origin)
-        if self._hindsight and (spectrum := next(self._hindsight, None)) is not None:
+        artifact = self._updater.predict(epoch, origin)
+        if self._backward and (spectrum := next(self._backward, None)) is not None:
             artifact = (artifact + cutter.synthesise(spectrum, cutter.rotation(epoch, origin))) / 2
         overlap = self._artifact[origin - self._origin :]
         self._artifact, self._origin = artifact.copy(), origin
@@ -85,9 +85,9 @@ class Remover:
         if (absent := self._subtraction.apply(raw, artifact, out, start)) is not None:
             self.ended_at, cleaned_to, stop = absent.start, max(absent.start, start), absent.stop
         self.bridge.apply(self._artifact, start - self._origin, out.data[start - out.start : cleaned_to - out.start])
-        if self._learner.moved:
+        if self._updater.moved:
             out.flags[start - out.start : stop - out.start] |= MOVEMENT
-        if absent is not None and self._last_slice and self._template.lacking_at_start:
+        if absent is not None and self._last_slice and self._template.ringing_spectra:
             ringing = Ringing(self._template, self._last_slice._replace(length=self._template.slice_length))
             if ringing.is_there(raw, stop + self._lead - 1):
                 self.ringing = ringing

@@ -18,7 +18,7 @@ class Ringing:
     """The predicted ringing after the slice `last`."""
 
     def __init__(self, template: Template, last: Epoch) -> None:
-        cutter, lacking, self._latest = template.cutter, template.lacking_at_start, LATEST_S * template.rate_hz
+        cutter, lacking, self._latest = template.cutter, template.ringing_spectra, LATEST_S * template.rate_hz
         epochs = [last._replace(onset=last.onset + (i + 1) * last.length) for i in range(len(lacking))]
         self._onset, self._origin = epochs[0].onset, cutter.origin(epochs[0])
         length = cutter.origin(epochs[-1]) + cutter.size - self._origin

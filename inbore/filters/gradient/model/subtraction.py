@@ -17,7 +17,7 @@ NOISY_MISFIT = 15.0  # times the share that the EEG usually leaves, if that is m
 STEEPEST_UV_S = 50_000.0  # of a large discharge; a residual that is no steeper is no misfit
 LONE_MISFIT = 0.6  # the same, where most other channels fit, and muscle is the likelier cause
 LARGEST_MISFIT = 4.0  # capped, so that a pop is soon forgotten
-DOUBT_S = 0.1  # stays flagged after a misfit: about a slice
+FLAG_HOLD_S = 0.1  # stays flagged after a misfit: about a slice
 ABSENT = 0.002  # of a slice's energy: by this much subtraction must have made things worse
 NOISY_ABSENT = 8.0  # times the share that the EEG usually leaves, besides: a burst of muscle can do that much harm
 CLIPPED_S = 0.02  # a value that is bad for longer, and still moves, is not at a rail
@@ -25,15 +25,15 @@ USUAL_SLICE_S = 0.06  # a shorter slice has too little energy to go by
 LARGEST_HARM = 1.5  # of an absent artifact's; with more, one electrode's pop could end the run
 LEAST_POWER = 1e-12  # keeps weights finite, and decaying powers out of the slow subnormal numbers
 NO_LIMIT = 1e30  # finite, as the kernel's fast arithmetic needs
-HARM, HARM_SINCE, DOUBT_UNTIL, STARTED = range(4)
+HARM, HARM_SINCE, FLAGGED_UNTIL, STARTED = range(4)
 
 
 def check_samples(rate_hz: float) -> int:
     return max(round(CHECK_S * rate_hz), 1)
 
 
-class _Watch(NamedTuple):
-    """Powers are those of first differences, in which the EEG hardly shows. Arrays are per channel."""
+class _State(NamedTuple):
+    """The kernel's state, per channel. Powers are those of first differences, in which the EEG hardly shows."""
 
     rate_hz: float
     check: int
@@ -45,7 +45,7 @@ class _Watch(NamedTuple):
     bad_for: Array
     """Samples in a row."""
     totals: Array
-    """Indexed by `HARM`, `HARM_SINCE`, `DOUBT_UNTIL` and `STARTED`."""
+    """Indexed by `HARM`, `HARM_SINCE`, `FLAGGED_UNTIL` and `STARTED`."""
 
 
 class _Samples(NamedTuple):
@@ -59,7 +59,7 @@ class _Samples(NamedTuple):
 
 
 class _Slice(NamedTuple):
-    """What holds until the next epoch."""
+    """The onsets and limits that hold until the next epoch."""
 
     earlier_onset: float
     onset: float
@@ -75,13 +75,13 @@ class Subtraction:
         misfit_weights = np.minimum(weights, np.float32(MISFIT / (STEEPEST_UV_S / rate_hz) ** 2))
         artifact, output, left, bad_for = np.zeros((4, len(power)), np.float32)
         totals = np.array([0, 0, -1, 0], float)
-        self._watch = _Watch(
+        self._state = _State(
             float(rate_hz), check_samples(rate_hz), weights, misfit_weights, artifact, output, left, bad_for, totals
         )
         self._slice = _Slice(math.nan, math.nan, MISFIT, NO_LIMIT)
 
     def expect(self, epoch: Epoch, usual_unexplained: float, certain: bool) -> None:
-        """This epoch comes next. If it is `certain` to, no harm ends the subtraction."""
+        """Set the limits for the next epoch. If it is `certain` to come, no harm ends the subtraction."""
         onsets = (self._slice.onset, epoch.onset) if epoch.is_slice else self._slice[:2]
         most_harm = self._energy * (ABSENT + NOISY_ABSENT * usual_unexplained)
         self._slice = _Slice(*onsets, max(MISFIT, NOISY_MISFIT * usual_unexplained), NO_LIMIT if certain else most_harm)
@@ -93,11 +93,11 @@ class Subtraction:
         """
         samples = _Samples(out.start, out.data, out.bad, out.flags, out.slice_age_s)
         absent = _subtract(
-            self._watch, self._slice, raw.read(start - 1, start + len(artifact)), artifact, samples, start
+            self._state, self._slice, raw.read(start - 1, start + len(artifact)), artifact, samples, start
         )
         if absent < 0:
             return None
-        since = max(int(self._watch.totals[HARM_SINCE]), absent - self._watch.check, 0)
+        since = max(int(self._state.totals[HARM_SINCE]), absent - self._state.check, 0)
         rows = slice(since - out.start, absent + 1 - out.start)
         out.data[rows] = raw.read(since, absent + 1)
         out.flags[rows] |= WARMUP
@@ -105,8 +105,8 @@ class Subtraction:
 
 
 @in_place(fastmath=True)
-def _subtract(watch: _Watch, now: _Slice, raw: Array, artifact: Array, out: _Samples, start: int) -> int:
-    rate_hz, check, weights, misfit_weights, previous, held, power, bad_for, totals = watch
+def _subtract(state: _State, now: _Slice, raw: Array, artifact: Array, out: _Samples, start: int) -> int:
+    rate_hz, check, weights, misfit_weights, previous, held, power, bad_for, totals = state
     first, data, bad, flags, ages = out
     smoothing, count = np.float32(min(1 / (SMOOTHING_S * rate_hz), 1)), artifact.shape[1]
     clipped, most_misfit, zero = np.float32(CLIPPED_S * rate_hz), np.float32(now.most_misfit), np.float32(0)
@@ -137,13 +137,13 @@ def _subtract(watch: _Watch, now: _Slice, raw: Array, artifact: Array, out: _Sam
         if flags[row] & GAP:
             totals[STARTED] = 0
         if 2 * misfits > max(voters, count // 2):
-            totals[DOUBT_UNTIL] = sample + DOUBT_S * rate_hz
+            totals[FLAGGED_UNTIL] = sample + FLAG_HOLD_S * rate_hz
             for back in range(max(row - check, 0), row):
                 flags[back] |= WARMUP
         elif misfits:
             for c in range(count):
                 bad[row, c] |= power[c] > max(LONE_MISFIT, now.most_misfit)
-        if sample <= totals[DOUBT_UNTIL]:
+        if sample <= totals[FLAGGED_UNTIL]:
             flags[row] |= WARMUP
         # A cumulative sum that starts afresh whenever subtracting helps: its last start is where the scanner stopped.
         totals[HARM] += harm

@@ -1,1 +1,1 @@
-"""Gradient removal with hindsight: a survey finds every slice, which is then predicted from both directions."""
+"""Offline gradient removal: a survey finds every slice, which is then predicted from both directions."""

@@ -11,9 +11,9 @@ from inbore.core.block import Block
 from inbore.core.types import Array, Layout
 from inbore.filters.gradient.contract import Epoch, EpochFit, Rows
 from inbore.filters.gradient.cycle import Lock
-from inbore.filters.gradient.model.learner import Learner
 from inbore.filters.gradient.model.remover import Remover
 from inbore.filters.gradient.model.ringing import RINGING_S
+from inbore.filters.gradient.model.updater import TemplateUpdater
 from inbore.filters.gradient.offline.survey import Segment
 from inbore.filters.gradient.stage import GradientStage, activity
 from inbore.filters.gradient.timing.clock import MisfitTimer
@@ -88,23 +88,23 @@ class SurveyedClock:
 def _predicted_backwards(segment: Segment, raw: Rows, bad: Rows, first: int) -> Iterator[Array]:
     """Go through the run backwards, then yield its predicted spectra forwards, from epoch `first` on."""
     template, epochs = segment.lock.model, segment.epochs
-    learner, cutter = Learner(template, segment.bridge), template.cutter
+    updater, cutter = TemplateUpdater(template, segment.bridge), template.cutter
     shape = (len(cutter.cycles), template.channels)
     size = math.prod(shape) * np.dtype(np.complex64).itemsize
     with tempfile.TemporaryFile() as file:
         for epoch in epochs[-WARM_EPOCHS:]:
-            learner.predict(epoch, origin := cutter.origin(epoch))
-            learner.residual(raw, bad, origin + cutter.size)
+            updater.predict(epoch, origin := cutter.origin(epoch))
+            updater.residual(raw, bad, origin + cutter.size)
         for epoch in reversed(epochs):
             origin = cutter.origin(epoch)
-            learner.predict(epoch, origin)
-            predicted = learner.spectrum.copy()
+            updater.predict(epoch, origin)
+            predicted = updater.spectrum.copy()
             if segment.lock.from_silence and epoch.onset - epochs[0].onset < RINGING_S * template.rate_hz:
                 # No other slice lacks all ringing. Twice, because the prediction from the past will not know.
-                if (residual := learner.residual(raw, bad, origin + cutter.size)) is not None:
+                if (residual := updater.residual(raw, bad, origin + cutter.size)) is not None:
                     predicted += 2 * template.without_eeg(residual)
             else:
-                learner.learn(raw, bad, origin + cutter.size)
+                updater.learn(raw, bad, origin + cutter.size)
             file.write(predicted.tobytes())
         for number in range(first, len(epochs)):
             file.seek(-(number + 1) * size, 2)

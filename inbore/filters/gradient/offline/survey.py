@@ -16,8 +16,8 @@ from inbore.filters.gradient.model.bridge import Bridge
 from inbore.filters.gradient.model.remover import Remover
 from inbore.filters.gradient.stage import REACH_S, LiveGradientStage
 from inbore.filters.gradient.timing.activity import BURST_GAP_S, usable
+from inbore.filters.gradient.timing.lock_search import MARGIN_S
 from inbore.filters.gradient.timing.runs import RunLog
-from inbore.filters.gradient.timing.seeker import MARGIN_S
 
 Reader = Callable[[int, int], Array]
 SHORT_RUN_S = 0.5  # of even slices are enough, since no more will come
@@ -82,7 +82,7 @@ def survey(
 
 
 def _log_anew(first: RunLog, segments: list[Segment], markers: Sequence[Marker]) -> RunLog:
-    """The same runs, with the short ones now locked."""
+    """A new log of the same runs, with the short ones now locked."""
     log = RunLog(first.rate_hz, first.settings)
     log.markers.add(markers)
     log.unknown_s = first.unknown_s

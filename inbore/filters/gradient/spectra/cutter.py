@@ -20,7 +20,7 @@ LEAST_OVERLAP = 0.05  # a window's overlap with itself is not divided by where i
 
 
 def lead_samples(rate_hz: float) -> int:
-    """From an epoch's origin until the epoch before it has faded out."""
+    """The samples from an epoch's origin until the epoch before it has faded out."""
     return math.ceil(FADE_S * rate_hz) + 2
 
 
@@ -56,7 +56,7 @@ class Cutter:
 
     def window(self, epoch: Epoch, origin: int) -> Array:
         window = np.empty(self.size, np.float32)
-        _lay(window, origin - epoch.onset, epoch.length, self.fade)
+        _raised_cosines(window, origin - epoch.onset, epoch.length, self.fade)
         return window
 
     def phases(self, epoch: Epoch, origin: int) -> Array:
@@ -65,7 +65,7 @@ class Cutter:
     def rotation(self, epoch: Epoch, origin: int) -> Array:
         """For each bin, the factor that moves a spectrum's time zero from the onset to the origin."""
         rotation = np.empty(len(self.cycles), np.complex64)
-        _raise(cmath.exp(2j * math.pi * (origin - epoch.onset) / self.size), rotation)
+        _powers(cmath.exp(2j * math.pi * (origin - epoch.onset) / self.size), rotation)
         return rotation
 
     def analyse(self, windowed: Array, rotation: Array) -> Array:
@@ -98,7 +98,7 @@ def fast_size(least: int) -> int:
 
 
 @in_place
-def _raise(base: complex, powers: Array) -> None:
+def _powers(base: complex, powers: Array) -> None:
     power = 1 + 0j
     for k in range(len(powers)):
         powers[k] = power
@@ -114,7 +114,7 @@ def _turn(spectrum: Array, rotation: Array, out: Array) -> None:
 
 
 @in_place
-def _lay(window: Array, first: float, length: float, fade: float) -> None:
+def _raised_cosines(window: Array, first: float, length: float, fade: float) -> None:
     """Raised cosines, which end where the epoch begins and where it ends."""
     for i in range(len(window)):
         window[i] = -first <= i < length - first

@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.filters.gradient.spectra.cutter import Cutter
-from inbore.filters.gradient.spectra.residuals import NOISE_FLOOR, temper
+from inbore.filters.gradient.spectra.residuals import NOISE_FLOOR, robust_weights
 from inbore.filters.gradient.spectra.waveform import Waveform
 
 SHARED_EVIDENCE = 1.5  # low, since the slices are sure to share something
@@ -17,9 +17,10 @@ REVISIONS = 4  # in which the priors settle
 CAPPED_POWER = 4  # times the mean; noise exceeds it once in 55
 
 
-def evaluate(waveform: Waveform, cutter: Cutter, phases: Array, shape: tuple[int, ...]) -> Array:
-    """(2, bins, channels): an epoch's spectrum, and its change for each sample of delay."""
-    both = np.zeros((2, *shape), np.complex64)
+def evaluate(waveform: Waveform, cutter: Cutter, phases: Array, both: Array | None = None) -> Array:
+    """(2, bins, channels): an epoch's spectrum, and its change for each sample of delay; in `both` if given."""
+    both = np.empty((2, len(cutter.cycles), waveform.channels), np.complex64) if both is None else both
+    both.fill(0)
     waveform.predict(phases, cutter.orders[: len(phases)], cutter.cycles, both[0], both[1])
     return both
 
@@ -34,19 +35,18 @@ def fit_waveform(cutter: Cutter, spectra: Array, phases: Sequence[Array]) -> tup
         waveform = Waveform(bins, len(phases[0]), channels, SHARED_EVIDENCE)
         precision, everything = 1 / noise, np.ones(bins)
         for spectrum, expected, turn in zip(spectra, fitted[:, 0], phases, strict=True):
-            weights = temper(residual := spectrum - expected, precision)
+            weights = robust_weights(residual := spectrum - expected, precision)
             waveform.add(expected + residual, turn, weights, everything)
         for _ in range(REVISIONS):
             waveform.solve(precision)
         for both, turn in zip(fitted, phases, strict=True):
-            both.fill(0)
-            waveform.predict(turn, cutter.orders[: len(turn)], cutter.cycles, *both)
+            evaluate(waveform, cutter, turn, both)
         noise = _typical_power(spectra, fitted[:, 0]) * np.float32(count / max(count - 1, 1))
     return waveform, noise, fitted
 
 
 def _typical_power(spectra: Array, expected: Array) -> Array:
-    """Of their difference: the mean over epochs, with outliers capped. Epoch by epoch, which stays in the cache."""
+    """The residual's power, (bins, channels), averaged over epochs with outliers capped. One at a time is quicker."""
     powers = [np.square(np.abs(spectrum - other)) for spectrum, other in zip(spectra, expected, strict=True)]
     mean = reduce(np.add, powers) / len(powers)
     for _ in range(2):
@@ -55,7 +55,7 @@ def _typical_power(spectra: Array, expected: Array) -> Array:
     return np.maximum(mean, np.maximum(FLAT * np.median(mean, 1, keepdims=True), NOISE_FLOOR))
 
 
-def middle(spectra: Array) -> Array:
+def epoch_median(spectra: Array) -> Array:
     """The median over epochs, of real and imaginary parts. For so few, swapping is far quicker than `np.median`."""
     rows = list(spectra.view(np.float32))
     for sweep in range(len(rows)):

@@ -11,13 +11,13 @@ from inbore.filters.gradient.spectra.waveform import TINY
 NOISE_FLOOR = 1e-4  # µV², below any amplifier's noise
 OUTLIER_POWER = 2.5  # an epoch with more than this many times the usual power counts for less
 OUTLIER_CHANNEL = 9.0  # three standard deviations
-WILD = 4.0  # times the median channel's power; no channel counts for more in an estimate that all share
-LARGEST_LIKENESS = 0.25  # of one bin, so that a mains or pump line cannot decide
+MOST_CHANNEL_POWER = 4.0  # times the median channel's power; no channel counts for more in an estimate that all share
+LARGEST_CORRELATION = 0.25  # of one bin, so that a mains or pump line cannot decide
 
 
 @part
 def median(values: Array) -> float:
-    """Of the values but zero, which stands for a channel that is left out. By counting, which compiles fast."""
+    """The median of the non-zero values; zero stands for a channel that is left out. Counting compiles fast."""
     best, count = np.inf, 0
     for value in values:
         count += value != 0
@@ -41,7 +41,7 @@ def take_delay(residual: Array, slope: Array, precision: Array, bins: int) -> fl
             alongs[c] += precision[k, c] * (residual[k, c] * slope[k, c].conjugate()).real
             norms[c] += precision[k, c] * power_of(slope[k, c])
             powers[c] += precision[k, c] * power_of(residual[k, c])
-    along, norm, most = 0.0, TINY, WILD * median(powers)
+    along, norm, most = 0.0, TINY, MOST_CHANNEL_POWER * median(powers)
     for c in range(channels):
         trust = min(most / powers[c], 1.0) if powers[c] else 0.0
         along += trust * alongs[c]
@@ -60,19 +60,19 @@ def power_of(value: complex) -> float:
 
 @kernel(fastmath=True)
 def mean_power(spectrum: Array, precision: Array) -> float:
-    """In units of the usual power, and with no channel counting as more than `WILD`."""
+    """The spectrum's mean power in units of the usual, with no channel counting as more than `MOST_CHANNEL_POWER`."""
     powers = np.zeros(spectrum.shape[1], np.float32)
     for k in range(spectrum.shape[0]):
         for c in range(spectrum.shape[1]):
             powers[c] += precision[k, c] * power_of(spectrum[k, c])
-    total, most = 0.0, WILD * median(powers)
+    total, most = 0.0, MOST_CHANNEL_POWER * median(powers)
     for power in powers:
         total += min(float(power), most)
     return total / max(spectrum.size, 1)
 
 
 @kernel(fastmath=True)
-def temper(residual: Array, precision: Array) -> Array:
+def robust_weights(residual: Array, precision: Array) -> Array:
     """Cap, in place, channels that stand far out of the rest; return each bin's weight, low in a burst."""
     bins, channels = residual.shape
     weights = np.empty(bins)
@@ -98,16 +98,16 @@ def temper(residual: Array, precision: Array) -> Array:
 
 
 @kernel(fastmath=True)
-def memory(template: Array, precision: Array, drift: float, fastest: float) -> Array:
+def forgetting_factors(template: Array, precision: Array, drift: float, fastest: float) -> Array:
     """Per bin, the share of the past to keep: one less a Kalman filter's steady gain, for this relative drift."""
     bins, channels = template.shape
-    keep = np.empty(bins)
+    forgetting = np.empty(bins)
     for k in range(bins):
         strength = np.float32(0)
         for c in range(channels):
             strength += precision[k, c] * power_of(template[k, c])
-        keep[k] = 1 - min(math.sqrt(drift * strength / channels), fastest)
-    return keep
+        forgetting[k] = 1 - min(math.sqrt(drift * strength / channels), fastest)
+    return forgetting
 
 
 @in_place(fastmath=True)
@@ -121,7 +121,7 @@ def follow_noise(noise: Array, precision: Array, residual: Array, weights: Array
 
 
 @in_place(fastmath=True)
-def likeness_to_trend(residual: Array, trend: Array, precision: Array, weights: Array, step: float) -> float:
+def correlation_with_trend(residual: Array, trend: Array, precision: Array, weights: Array, step: float) -> float:
     """How much of the residual lies along its own recent mean, which is then updated. No one bin can decide."""
     bins, channels = residual.shape
     total = 0.0
@@ -131,5 +131,5 @@ def likeness_to_trend(residual: Array, trend: Array, precision: Array, weights: 
             value = scale * residual[k, c]
             along += precision[k, c] * (value * trend[k, c].conjugate()).real
             trend[k, c] += step * (value - trend[k, c])
-        total += min(max(along / channels, -LARGEST_LIKENESS), LARGEST_LIKENESS)
+        total += min(max(along / channels, -LARGEST_CORRELATION), LARGEST_CORRELATION)
     return total / max(bins, 1)

@@ -25,16 +25,16 @@ class Waveform:
 
         It may have fewer bins than the spectra it is given.
         """
-        self._evidence, self.count, self.bins = evidence, 0, bins
+        self._evidence, self.count, self.bins, self.channels = evidence, 0, bins, channels
         self._information, self._covariance = np.zeros((2, bins, aliases, aliases), complex)
         self._sums = np.zeros((bins, aliases, 2, channels))  # real and imaginary parts apart, which vectorises
         self._priors = np.full((bins, aliases), PRUNED)
         self._priors[:, 0] = UNCONSTRAINED
 
-    def add(self, spectrum: Array, phases: Array, weights: Array, keep: Array) -> None:
-        """Learn from one epoch. `weights` and `keep`, the share of the past that stays, are per bin."""
+    def add(self, spectrum: Array, phases: Array, weights: Array, forgetting: Array) -> None:
+        """Learn from one epoch. `weights` and `forgetting`, the share of the past that stays, are per bin."""
         self.count += 1
-        _add(self._information, self._sums, spectrum, phases, weights, keep)
+        _add(self._information, self._sums, spectrum, phases, weights, forgetting)
 
     def solve(self, precision: Array | None = None) -> None:
         """Make what was added count. Given the noise's precision, (bins, channels), revise the priors too."""
@@ -48,10 +48,10 @@ class Waveform:
 
 
 @in_place(fastmath=True)
-def _add(information: Array, sums: Array, spectrum: Array, phases: Array, weights: Array, keep: Array) -> None:
+def _add(information: Array, sums: Array, spectrum: Array, phases: Array, weights: Array, forgetting: Array) -> None:
     bins, aliases, _, channels = sums.shape
     for k in range(bins):
-        stay = keep[k]
+        stay = forgetting[k]
         for m in range(aliases):
             turn = weights[k] * phases[m].conjugate()
             for n in range(aliases):

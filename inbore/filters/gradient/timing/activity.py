@@ -42,7 +42,7 @@ def usable(bad: Rows, stop: int, rate_hz: float) -> Array:
     return good if good.any() else ~good
 
 
-class Activity:
+class ActivityDetector:
     """The scanner is active when most channels at once take steps far larger than in quiet, and bend sharply."""
 
     def __init__(self, channels: int, rate_hz: float, check: int) -> None:
@@ -68,7 +68,7 @@ class Activity:
         self._levels.burst[:] = sample
 
     def ignore(self, hum: Array) -> None:
-        """This signal is no scanner's, so steps like its own are to count as quiet from now on."""
+        """Raise the thresholds so that this mains hum, (samples, channels) µV, counts as quiet from now on."""
         steps = np.abs(hum[self._lag :] - hum[: -self._lag])
         self._levels.quiet[:] = steps.mean(0)
         self._levels.ceiling[:] = np.maximum(ABOVE_HUM * steps.max(0), STEP_LIMITS_UV[1])

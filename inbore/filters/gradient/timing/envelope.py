@@ -25,12 +25,12 @@ def _energy(signal: Array, rate_hz: float) -> tuple[Array, Array]:
     return energy, dot / (dot[0] + TINY) / (1 - np.arange(len(dot)) / length)
 
 
-def _shortest_repeat(likeness: Array, rate_hz: float) -> float | None:
-    peaks = find_peaks(likeness, LEAST_REPEAT)
+def _shortest_repeat(correlation: Array, rate_hz: float) -> float | None:
+    peaks = find_peaks(correlation, LEAST_REPEAT)
     peaks = peaks[(peaks > SHORTEST_SLICE_S * rate_hz) & (peaks < SHORTEST_TR_S * rate_hz)]
     if not len(peaks):
         return None
-    return float(refine(likeness, peaks)[(likeness[peaks] > OF_BEST_REPEAT * likeness[peaks].max()).argmax()])
+    return float(refine(correlation, peaks)[(correlation[peaks] > OF_BEST_REPEAT * correlation[peaks].max()).argmax()])
 
 
 def even_slices(data: Array, rate_hz: float, seconds: float) -> Array:
@@ -39,17 +39,17 @@ def even_slices(data: Array, rate_hz: float, seconds: float) -> Array:
     if rate_hz >= ALIASED_BELOW_HZ or skipped < 0:
         return np.empty(0)
     signal, step = Whitener(data[skipped:], rate_hz)(data[skipped:])
-    energy, likeness = _energy(signal, rate_hz / step)
-    if not (period := _shortest_repeat(likeness, rate_hz / step)):
+    energy, correlation = _energy(signal, rate_hz / step)
+    if not (period := _shortest_repeat(correlation, rate_hz / step)):
         return np.empty(0)
-    lags, count = refine(likeness, find_peaks(likeness, LEAST_REPEAT)), 1
-    while count * period < len(likeness) - period:
+    lags, count = refine(correlation, find_peaks(correlation, LEAST_REPEAT)), 1
+    while count * period < len(correlation) - period:
         if abs((lag := lags[np.abs(lags - count * period).argmin()]) - count * period) > period / 2:
             return np.empty(0)
         period, count = lag / count, count * LAG_GROWTH
     counts = np.rint(lags / period)
     counts[np.abs(lags - counts * period) > 1 / step] = 0  # a sample off
-    if np.count_nonzero(counts) < STEADY * len(likeness) / period:
+    if np.count_nonzero(counts) < STEADY * len(correlation) / period:
         return np.empty(0)
     period = counts @ lags / (counts @ counts)
     onsets = np.arange(0, len(energy) - 2 * period, period)

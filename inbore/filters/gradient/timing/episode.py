@@ -48,7 +48,7 @@ class Episode:
         self.last_active = last
 
     def scanner_span(self, before: float = math.inf, shortest: float = 0) -> Span | None:
-        """From the first burst that was a scanner's to the last, of those that begin `shortest` or more `before`."""
+        """The span from the first scanner's burst to the last, of those that begin over `shortest` samples `before`."""
         bursts = [(first, min(last, before)) for first, last in self.bursts if first < before - shortest]
         sure = [(first, last) for first, last in bursts if any(first < at <= last for at in self.scanner_at)]
         return (sure[0][0], sure[-1][1]) if sure else None

@@ -22,7 +22,7 @@ from inbore.filters.gradient.timing.volumes import WHOLE_SLICES
 JITTER_S = 0.025  # between two markers that each come up to 20 ms late
 JITTER_SHARE = 0.25  # of their spacing, where that is less
 MOST_MISSING = 2  # markers in a row; a longer wait ends the run
-JUDGED_MARKERS = 8  # the latest; enough to outvote a missing and a doubled one
+COMPARED_MARKERS = 8  # the latest; enough to outvote a missing and a doubled one
 
 
 class MarkerTrain:
@@ -45,7 +45,7 @@ class MarkerTrain:
         return stop - train[-1] <= (MOST_MISSING + 2) * spacing
 
     def _record_volumes(self) -> None:
-        """Markers too close for volumes are those of slices, which only --tr can group."""
+        """Record a volume at each marker. Markers too close for that are those of slices, which only --tr can group."""
         run, spacing, count, tr = self._run, self._spacing, 1, self._settings.tr
         run.stop = self._train[-1] + spacing
         if spacing < SHORTEST_TR_S * self._rate_hz:
@@ -68,7 +68,7 @@ def regular_train(markers: Sequence[Marker], rate_hz: float, wanted: str | None)
         single = np.array(samples, float)[np.diff(samples, prepend=-np.inf) > JITTER_S * rate_hz / 2]
         if len(single) < LEAST_MARKERS:
             continue
-        steps = np.diff(single[-JUDGED_MARKERS:])
+        steps = np.diff(single[-COMPARED_MARKERS:])
         spacing = float(np.median(steps))
         if spacing < LONGEST_TR_S * rate_hz and (_spacings(steps, spacing, rate_hz) == 1).mean() >= AGREEMENT:
             train = [-single[-1]]  # backwards from the last

@@ -51,7 +51,7 @@ class MarkedSlices(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """`mk17=R128`, `Response/R128` and `r 128` are the same marker."""
+    """The marker's bare name, so that `mk17=R128`, `Response/R128` and `r 128` are the same."""
     return re.sub(r"^mk\d+=|^.*/|\s+", "", text.strip().lower())
 
 

@@ -41,7 +41,7 @@ class RunLog:
         self.close()
 
     def begin_lock(self, cycle: Cycle, onset: float, continues: bool, start_seen: bool, quiet: float | None) -> None:
-        """`start_seen`: the lock's first slice is its run's. `quiet` is the EEG's power before that, if known."""
+        """Open or continue a run. `start_seen`: its first slice was recorded. `quiet`: the EEG's power before it."""
         self._quiet_power = quiet or self._quiet_power
         if continues and isinstance(self._volumes, VolumeCounter):
             self._volumes.begin_next_lock(cycle, onset)
@@ -59,12 +59,12 @@ class RunLog:
                 self.current.residue.add(power, epoch.length / self.rate_hz)
 
     def end_lock(self) -> None:
-        """A lock too brief to have given volumes stays open, until it is known not to be a wrong one."""
+        """Conclude the lock's volumes. One too brief to have given any stays open, since it may be a wrong one."""
         if self.current and self.current.volumes and isinstance(self._volumes, VolumeCounter):
             self._volumes.conclude_lock()
 
     def follow_markers(self, start: float, stop: float) -> None:
-        """No scanner showed in the signal from `start` to `stop`. Volume markers there are a run all the same."""
+        """Make a run of the volume markers from `start` to `stop`, where no scanner showed in the signal."""
         if isinstance(self._volumes, MarkerTrain):
             if not self._volumes.follow(self.markers, stop):
                 self.close()
@@ -76,7 +76,7 @@ class RunLog:
                 self._volumes = MarkerTrain(run, name, train, self.rate_hz, self.settings)
 
     def add_marked(self, start: float, stop: float) -> None:
-        """A whole run that `follow_markers` found in an earlier pass."""
+        """Add a whole run that `follow_markers` found in an earlier pass."""
         self.close()
         step = CONSULT_EVERY_S * self.rate_hz
         for sample in np.arange(start + step, stop + step, step):

@@ -19,19 +19,19 @@ GATED_CYCLES = 3  # must repeat after pauses of varying length, since two heartb
 WIDEST_SCATTER = 1.5  # samples; an interval that is further off than this is a pause
 SCATTER_PERCENTILE, SCATTER_REACH = 80, 2.5  # the largest error lies within this multiple of that percentile
 EVEN_VOLUMES = 0.8  # whole volumes need only this share of the time that even slices do
-# Likeness is the correlation of two stretches, lessened where their sizes differ.
-LIKENESS = 0.72  # from which two stretches count as the same slice: a reference scan's stay below it
-LEAST_LIKENESS = 0.3  # the same, under the worst aliasing
-OF_PROVEN = 0.8  # of the likeness of slices that are known to be such
-LEAST_REPEAT = 0.25  # likeness at a lag worth trying as the period
+# Two stretches' correlation is normalised by their mean energy, and so is lower where their sizes differ.
+SAME_SLICE = 0.72  # from which two stretches count as the same slice: a reference scan's stay below it
+LEAST_CORRELATION = 0.3  # the same, under the worst aliasing
+OF_PROVEN = 0.8  # of the correlation of slices that are known to be such
+LEAST_REPEAT = 0.25  # correlation at a lag worth trying as the period
 OF_BEST_REPEAT = 0.45  # a pause in each volume weakens the slices' lag this much against the volume's
 NEAR_REPEAT = 1.3  # the side peaks of a lag lie within this factor
-EXACT_REPEAT = 0.95  # likeness of whole volumes, which only synchronised clocks give where there are aliases
+EXACT_REPEAT = 0.95  # correlation of whole volumes, which only synchronised clocks give where there are aliases
 SHORT_OVERLAP = 0.01  # of the energy, added so that a lag with little overlap cannot win
 APART = 0.9  # of their length, between two slices
 IN_STEP, USUAL = 0.03, 0.02  # how far an interval may be from the rough period, and from the refined one
-BESIDE, OF_SURE = 0.01, 0.6  # a slice this close to a period from a sure one needs only this share of its likeness
-SPOILT_STRENGTH = 0.5  # a slice that did not match must still have this share of the others' energy
+BESIDE, OF_SURE = 0.01, 0.6  # a slice this close to a period from a sure one needs only this share of its correlation
+UNMATCHED_STRENGTH = 0.5  # a slice that did not match must still have this share of the others' energy
 REPEATING = 0.7  # within a train, a slice differs from the next by less than this share of its energy
 SILENT = 0.03  # of a train's energy; less is a pause
 FALLEN = 0.25  # of a slice's energy: a longer dip ends the train
@@ -72,7 +72,7 @@ def find_slices(data: Array, rate_hz: float) -> Iterator[Array]:
             onsets = match(signal, signal[start : start + int(period)], period, first)
             if early := _too_early(signal, start, onsets, period):
                 onsets = match(signal, signal[start + early : start + early + int(period)], period, first)
-            yield _with_spoilt(onsets, signal, period, 2 * tolerance(rate_hz) / step) * step
+            yield _with_unmatched(onsets, signal, period, 2 * tolerance(rate_hz) / step) * step
         if len(recent) == len(data):
             return
 
@@ -80,11 +80,11 @@ def find_slices(data: Array, rate_hz: float) -> Iterator[Array]:
 def find_volumes(data: Array, rate_hz: float) -> Array:
     """The onsets of whole volumes, each to be taken as one slice, where they are alike and their slices are not."""
     signal, step = Whitener(data, rate_hz)(data)
-    likeness = _repeat_likeness(signal)
-    lags = find_peaks(likeness, EXACT_REPEAT)
+    correlation = _autocorrelation(signal)
+    lags = find_peaks(correlation, EXACT_REPEAT)
     if not len(lags) or lags[0] * step < SHORTEST_TR_S * rate_hz:
         return np.empty(0)
-    period, energy = float(refine(likeness, lags[:1])[0]), (signal**2).sum(1)
+    period, energy = float(refine(correlation, lags[:1])[0]), (signal**2).sum(1)
     start = int((energy > energy.mean()).argmax())
     return match(signal, signal[start : start + int(period)], period, 0) * step
 
@@ -135,19 +135,19 @@ def match(signal: Array, reference: Array, period: float, recent: int) -> Array:
     size = fast_size(len(signal))
     product = np.fft.rfft(signal, size, axis=0) * np.fft.rfft(reference, size, axis=0).conj()
     dot = np.fft.irfft(product.sum(1), size)[: len(signal) - length + 1]
-    likeness = 2 * dot / (_running_sum((signal**2).sum(1), length) + (reference**2).sum() + TINY)
-    peaks = find_peaks(likeness, LEAST_LIKENESS, int(APART * length))
+    correlation = 2 * dot / (_running_sum((signal**2).sum(1), length) + (reference**2).sum() + TINY)
+    peaks = find_peaks(correlation, LEAST_CORRELATION, int(APART * length))
     in_step = np.abs(np.diff(peaks) / period - 1) < IN_STEP
     proven = peaks[1:-1][in_step[1:] & in_step[:-1] & (peaks[1:-1] >= recent)]
-    expected = min(LIKENESS, OF_PROVEN * likeness[proven].min()) if len(proven) else LIKENESS
-    sure = likeness[peaks] > expected
+    expected = min(SAME_SLICE, OF_PROVEN * correlation[proven].min()) if len(proven) else SAME_SLICE
+    sure = correlation[peaks] > expected
     # A poorer match counts right beside a sure one, as where a pause cuts the slice before it short.
     next_to = np.abs(np.diff(peaks) / period - 1) < BESIDE
     beside = np.append(next_to & sure[1:], False) | np.insert(next_to & sure[:-1], 0, False) if len(peaks) else sure
-    return refine(dot, peaks[sure | (beside & (likeness[peaks] > OF_SURE * expected))])
+    return refine(dot, peaks[sure | (beside & (correlation[peaks] > OF_SURE * expected))])
 
 
-def _with_spoilt(onsets: Array, signal: Array, period: float, slack: float) -> Array:
+def _with_unmatched(onsets: Array, signal: Array, period: float, slack: float) -> Array:
     """Add the slices that did not match although they must have been there: a whole number fits, and is as strong."""
     energy = np.concatenate(([0], np.cumsum((signal**2).sum(1), dtype=float)))
     intervals = np.diff(onsets)
@@ -158,7 +158,7 @@ def _with_spoilt(onsets: Array, signal: Array, period: float, slack: float) -> A
     def strength(starts: Array) -> Array:
         return np.interp(starts + period, np.arange(len(energy)), energy) - energy[starts.astype(int)]
 
-    found, least = [onsets], SPOILT_STRENGTH * np.median(strength(onsets))
+    found, least = [onsets], UNMATCHED_STRENGTH * np.median(strength(onsets))
     for onset, interval in zip(onsets[:-1][~usual], intervals[~usual], strict=True):
         count = round(interval / period)
         between = onset + interval * np.arange(1, count) / count
@@ -167,8 +167,8 @@ def _with_spoilt(onsets: Array, signal: Array, period: float, slack: float) -> A
     return np.sort(np.concatenate(found))
 
 
-def _repeat_likeness(signal: Array) -> Array:
-    """With itself, at each lag up to half its length."""
+def _autocorrelation(signal: Array) -> Array:
+    """The signal's normalised autocorrelation, at each lag up to half its length."""
     size = fast_size(2 * len(signal))
     dot = np.fft.irfft((np.abs(np.fft.rfft(signal, size, axis=0)) ** 2).sum(1), size)[: len(signal) // 2]
     energy = np.cumsum((signal**2).sum(1), dtype=float)
@@ -178,17 +178,17 @@ def _repeat_likeness(signal: Array) -> Array:
 
 def _slice_period(signal: Array, rate_hz: float) -> float | None:
     """The shortest lag at which the signal nearly repeats."""
-    likeness = _repeat_likeness(signal)
-    peaks = find_peaks(likeness, LEAST_REPEAT)
+    correlation = _autocorrelation(signal)
+    peaks = find_peaks(correlation, LEAST_REPEAT)
     peaks = peaks[peaks > SHORTEST_SLICE_S * rate_hz]
     if not len(peaks):
         return None
-    strong = peaks[likeness[peaks] > OF_BEST_REPEAT * likeness[peaks].max()]
+    strong = peaks[correlation[peaks] > OF_BEST_REPEAT * correlation[peaks].max()]
     # Two like lobes within a slice also give a peak, but none at twice their lag.
-    twice = likeness[np.minimum(2 * strong[:, None] + np.arange(-1, 2), len(likeness) - 1)].max(1)
-    first = strong[((twice > OF_BEST_REPEAT * likeness[strong]) | (2 * strong >= len(likeness))).argmax()]
+    twice = correlation[np.minimum(2 * strong[:, None] + np.arange(-1, 2), len(correlation) - 1)].max(1)
+    first = strong[((twice > OF_BEST_REPEAT * correlation[strong]) | (2 * strong >= len(correlation))).argmax()]
     near = peaks[(peaks >= first) & (peaks < NEAR_REPEAT * first)]
-    return float(refine(likeness, near[[likeness[near].argmax()]])[0])
+    return float(refine(correlation, near[[correlation[near].argmax()]])[0])
 
 
 def _too_early(signal: Array, start: int, onsets: Array, period: float) -> int:

@@ -12,13 +12,13 @@ import numpy as np
 from inbore.core.block import GAP, Block
 from inbore.filters.gradient.contract import Rows
 from inbore.filters.gradient.cycle import Lock
-from inbore.filters.gradient.timing.activity import BURST_GAP_S, LONG_AGO, Activity, usable
+from inbore.filters.gradient.timing.activity import BURST_GAP_S, LONG_AGO, ActivityDetector, usable
+from inbore.filters.gradient.timing.causes import CLASSIFIED_S, Cause, cause, classified_columns, weak_scanner
 from inbore.filters.gradient.timing.clock import SliceClock
 from inbore.filters.gradient.timing.episode import OPENING_S, SILENCE_S, Episode, Span
-from inbore.filters.gradient.timing.evidence import CLASSIFIED_S, Cause, cause, classified_columns, weak_scanner
+from inbore.filters.gradient.timing.lock_search import LockSearch
 from inbore.filters.gradient.timing.markers import MARKER_DELAY_S
 from inbore.filters.gradient.timing.runs import RunLog
-from inbore.filters.gradient.timing.seeker import Seeker
 
 LONGEST_SILENCE_S = 10.5  # within a sparse run
 MARKERS_EVERY = 10  # polls; once a second
@@ -28,27 +28,27 @@ LOCKING_S = 10.0  # by then any sequence that repeats is locked
 
 
 class Tracker:
-    def __init__(self, activity: Activity, seeker: Seeker, log: RunLog) -> None:
-        self._activity, self._seeker, self.log, self._rate_hz = activity, seeker, log, log.rate_hz
+    def __init__(self, activity: ActivityDetector, lock_search: LockSearch, log: RunLog) -> None:
+        self._activity, self._lock_search, self.log, self._rate_hz = activity, lock_search, log, log.rate_hz
         self.episode: Episode | None = None
         self.clock: SliceClock | None = None
 
     def next_poll(self, cursor: int) -> float:
-        return math.inf if self.clock else (cursor // self._seeker.interval + 1) * self._seeker.interval
+        return math.inf if self.clock else (cursor // self._lock_search.interval + 1) * self._lock_search.interval
 
     def poll(self, raw: Rows, bad: Rows, cursor: int) -> Lock | None:
         """Do what is due at this sample, and return a lock if one takes effect."""
-        if self.clock or cursor % self._seeker.interval:
+        if self.clock or cursor % self._lock_search.interval:
             return None
-        if cursor // self._seeker.interval % MARKERS_EVERY == 0:
+        if cursor // self._lock_search.interval % MARKERS_EVERY == 0:
             self._look_for_weak_scanner(raw, bad, cursor)
             self._follow_markers(cursor - MARKER_DELAY_S * self._rate_hz)
         if (episode := self.episode) is None:
             return None
         self._classify(raw, bad, episode)
-        if lock := self._seeker.poll(raw, bad, cursor, episode):
+        if lock := self._lock_search.poll(raw, bad, cursor, episode):
             self._begin(lock, episode)
-        elif not self._seeker.job and cursor - episode.last_active > LONGEST_SILENCE_S * self._rate_hz:
+        elif not self._lock_search.job and cursor - episode.last_active > LONGEST_SILENCE_S * self._rate_hz:
             self._end_episode()
         return lock
 
@@ -64,7 +64,7 @@ class Tracker:
         """The lock ended at this sample, so a new episode begins."""
         assert self.clock is not None and self.episode is not None
         self.log.end_lock()
-        self._seeker.remember(self.clock.lock)
+        self._lock_search.remember(self.clock.lock)
         self._activity.seen_at(sample)
         last_active, losses = int(min(self.clock.fitted_until, sample)), [*self.episode.losses[-1:], sample]
         self.episode, self.clock = Episode(self.episode.start, last_active, losses, unbroken_since_loss=True), None
@@ -92,7 +92,7 @@ class Tracker:
         self.episode.add(first, last, self._rate_hz)
 
     def _look_for_weak_scanner(self, raw: Rows, bad: Rows, cursor: int) -> None:
-        """Behind a low-pass the artifact's steps may be no larger than the EEG's. Its repeats then give it away."""
+        """Find a low-passed artifact, whose steps may be no larger than the EEG's, by its repeats."""
         span, start = round(CLASSIFIED_S * self._rate_hz), cursor - round(WEAK_ONSET_S * self._rate_hz)
         last_active = self.episode.last_active if self.episode else LONG_AGO
         if start < span or (last_active > cursor - span and self._activity.unbroken_s > CLASSIFIED_S):
@@ -103,7 +103,7 @@ class Tracker:
             self._add_activity(max(start, last_active), cursor - 1)
 
     def _follow_markers(self, stop: float) -> None:
-        """Markers alone make a run only where nothing in the signal up to `stop` could be the scanner."""
+        """Let markers alone make a run, but only where nothing in the signal up to `stop` could be the scanner."""
         episode, run = self.episode or Episode(LONG_AGO), self.log.current
         may_be_scanner = episode.scanner_at or any(first < stop < last for first, last in episode.bursts[-1:])
         if (run and run.kind == "marked") or not may_be_scanner:

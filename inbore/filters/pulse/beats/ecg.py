@@ -25,7 +25,7 @@ LEAST_QUALITY, GOOD_QUALITY = 0.45, 0.75  # noise reaches the first; with the se
 QRS_BAND_HZ, WIDE_BAND_HZ = (10.0, 35.0), (3.0, 40.0)  # the second keeps the R wave's shape
 FIRST_GUESS_BANDS_HZ = (QRS_BAND_HZ, (5.0, 15.0), (1.5, 7.0))  # lower ones for when residue covers the QRS band
 BURST_S, BURST_HEIGHT, BURST_REACH_S = 0.05, 0.6, 0.35  # a first guess takes only the clearest beats
-SHAPE_S, LIKENESS = 0.12, 0.55  # and then all that resembles their middle, this long to either side
+SHAPE_S, LEAST_MATCH = 0.12, 0.55  # and then all that resembles their middle, this long to either side
 USUAL_WAIT_S = 0.33  # at least: 180 a minute
 QRS_SOUGHT_S = (0.45, 0.15)  # before and after a guess, which may lie on the T wave
 FARTHEST_WEIGHT = 0.7  # at a fast rate that window also holds the beat before
@@ -95,8 +95,8 @@ def _first_guess(lead: Array, tick_hz: float) -> Array:
         return bursts
     half = round(SHAPE_S * tick_hz)
     shape = np.median(cut_epochs(lead, bursts - half, 2 * half + 1)[:, :, 0], axis=0)
-    likeness = np.correlate(lead[:, 0], shape, "same")
-    return peaks(likeness, LIKENESS * typical_peak(likeness, tick_hz), USUAL_WAIT_S * tick_hz)
+    match = np.correlate(lead[:, 0], shape, "same")
+    return peaks(match, LEAST_MATCH * typical_peak(match, tick_hz), USUAL_WAIT_S * tick_hz)
 
 
 def _onto_r_waves(steps: Array, beats: Array, tick_hz: float) -> Array:

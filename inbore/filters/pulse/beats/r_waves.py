@@ -60,7 +60,7 @@ class RWaveDetector:
         return self._next - len(self._lead.taps) - 2
 
     def detect(self, ticks: Ticks) -> Beats:
-        """`ticks` begin at `needs_from`."""
+        """The new R waves in `ticks`, which begin at `needs_from`."""
         lead, steps = self._lead, ticks.steps.take([self._lead.column], 1)
         answer, size_uv = fir(lead.taps, steps)[:, 0], fir(np.ones(len(lead.taps)), np.abs(steps))[:, 0]
         good = ticks.usable & (size_uv < LOUDEST * lead.size_uv)

@@ -26,7 +26,7 @@ FIRST_FLOOR, FLOOR = 0.03, 0.01  # in whitening; the first is milder, since the 
 PATTERN_S = 0.4  # the artifact's large swings, and a whole cycle at 150 a minute
 SEEDS = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6)  # ranks among the strong stretches, the first of which may be discharges
 DIMENSIONS = 16  # more than the artifact has, and cheap for any cap
-LIKENESS, REACH_S = 0.55, 0.33  # a match counts from this share of the typical one, and this far from a higher
+LEAST_MATCH, REACH_S = 0.55, 0.33  # a match counts from this share of the typical one, and this far from a higher
 MAD_TO_SD = 1.48
 # A beat's match over the spread of the match at all times, by the wait between beats: fast ones leave no quiet.
 LEAST_CONTRAST = {0.4: 1.6, 0.7: 3.0}
@@ -83,7 +83,7 @@ class _Matcher:
         onsets, data = np.array([seed]), self._data
         for turn in range(4):
             match = self._match(data, cut_epochs(data, onsets, self._rows).mean(0))
-            onsets = peaks(match, LIKENESS * typical_peak(match, self._tick_hz), REACH_S * self._tick_hz)
+            onsets = peaks(match, LEAST_MATCH * typical_peak(match, self._tick_hz), REACH_S * self._tick_hz)
             if len(onsets) < LEAST_BEATS or (turn == 2 and not _paced(onsets, self._trusted, self._tick_hz)):
                 return 0.0, onsets
             if turn == 1:

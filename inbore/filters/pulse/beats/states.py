@@ -9,15 +9,15 @@ LOST_S = 2 * LONGEST_BEAT_S  # one missed beat is an accident; two are not
 GIVE_UP_S = 20.0  # long enough for two searches; after that there is taken to be no artifact any more
 
 
-class Lock(Enum):
+class BeatSource(Enum):
     SEARCHING = auto()  # no beats are known; samples pass through
     ECG = auto()  # a trusted lead gives the R waves; in no other state is the lead listened to
     EEG = auto()  # the known artifact gives the beats
     LOST = auto()  # the known artifact has stopped coming; another is searched for
 
 
-class Evidence(NamedTuple):
-    """Seconds count only where the signal was usable."""
+class BeatEvidence(NamedTuple):
+    """The input of the state machine. Seconds count only where the signal was usable."""
 
     has_artifact: bool = False
     silent_s: float = 0.0
@@ -29,11 +29,11 @@ class Evidence(NamedTuple):
     """Beats have just been found afresh there, and have passed their tests."""
 
 
-def step(state: Lock, seen: Evidence) -> Lock:
+def step(state: BeatSource, seen: BeatEvidence) -> BeatSource:
     if seen.proven:
-        return Lock.ECG if seen.proven == "ecg" else Lock.EEG
-    if state is Lock.ECG and seen.lead_silent_s < OVERDUE_S and not seen.lead_disagrees:
-        return Lock.ECG
+        return BeatSource.ECG if seen.proven == "ecg" else BeatSource.EEG
+    if state is BeatSource.ECG and seen.lead_silent_s < OVERDUE_S and not seen.lead_disagrees:
+        return BeatSource.ECG
     if not seen.has_artifact or seen.silent_s > GIVE_UP_S:
-        return Lock.SEARCHING
-    return Lock.EEG if seen.silent_s < LOST_S else Lock.LOST
+        return BeatSource.SEARCHING
+    return BeatSource.EEG if seen.silent_s < LOST_S else BeatSource.LOST

@@ -37,7 +37,7 @@ class AverageBeat:
             self._wave[: self._rows] = undo_smoothing(mean) * rhythm.targets
             self._beats = len(onsets)
 
-    def draw(self, ages: Array) -> Array:
+    def predict(self, ages: Array) -> Array:
         """The artifact at ticks that lie this far past an R wave."""
         ages = np.clip(ages, 0, self._rows)
         rows = ages.astype(np.intp)

@@ -10,12 +10,12 @@ from inbore.filters.ticks import Ticks
 MISSED = 1.7  # times the usual wait; the pause after a premature beat is shorter
 OFTEN_BAD, MOST_SPOILT = 0.05, 0.2  # shares of the ticks: that one channel may be bad, and that all together may spoil
 WILD = 16  # times the median channel's power; the artifact's own worst channel reaches about half of that
-STRAY = 16  # the same for what the other channels do not explain, which a source in the head hardly raises
+OUTLYING = 16  # the same for what the other channels do not explain, which a source in the head hardly raises
 SLOW_TICKS = 16  # changes over this many ticks show a floating electrode, and those over one show noise and mains
 MOST_LEFT_OUT = 0.25  # of the channels; when more stray at once, it is the head that moves
 
 
-def tame(ticks: Ticks, eligible: Array) -> Array:
+def ordinary_channels(ticks: Ticks, eligible: Array) -> Array:
     """The `eligible` channels (bool) that are neither flat nor far larger than the rest."""
     alive = eligible & ticks.steps.any(0)
     if not alive.any():
@@ -34,7 +34,7 @@ def trusted_ticks(ticks: Ticks, beats: Array, eligible: Array, tick_hz: float) -
         after = np.searchsorted(beats, np.arange(ticks.start, ticks.stop))
         unbroken = np.r_[False, waits < min(MISSED * np.median(waits), LONGEST_BEAT_S * tick_hz), False]
         trusted = ticks.usable & unbroken[after]
-    channels = tame(ticks, eligible)
+    channels = ordinary_channels(ticks, eligible)
     if ticks.bad.any() and trusted.any() and channels.any():
         faults = ticks.bad[trusted].mean(0)
         usual = np.median(faults[channels])
@@ -53,14 +53,14 @@ def without(filters: Array, precision: Array, lost: Array) -> Array:
     return ((filters + estimate.T @ filters[lost]) * ~lost[:, None]).astype(filters.dtype)
 
 
-def straying(ticks: Ticks, precision: Array) -> Array:
+def outlying(ticks: Ticks, precision: Array) -> Array:
     """The channels (bool) that are bad in these ticks, or no longer go with the others as `precision` says they did."""
     used = precision.diagonal() > 0
     lost = used & ticks.faulty
     while lost.sum() < MOST_LEFT_OUT * used.sum():
         rest, kept = without(precision, precision, lost), np.flatnonzero(used & ~lost)
         unexplained = ((ticks.steps @ rest[:, kept]) ** 2).sum(0) / rest.diagonal()[kept]
-        if unexplained.max() <= STRAY * np.median(unexplained) + TINY:
+        if unexplained.max() <= OUTLYING * np.median(unexplained) + TINY:
             break
         lost[kept[unexplained.argmax()]] = True
     return lost

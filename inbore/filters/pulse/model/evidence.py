@@ -41,7 +41,7 @@ QRS_HALF_S, MOST_AT_QRS = 0.08, 0.3  # blood needs 0.1 s to leave the heart, so 
 
 
 class Signs(NamedTuple):
-    """Each from 0 to 1; 1 too where the cap cannot tell."""
+    """The scores for a pulse artifact, each from 0 to 1; 1 too where the cap cannot tell."""
 
     size: float
     quick: float
@@ -74,7 +74,7 @@ def signs(mean: MeanBeat, pairs: Array) -> Signs:
 
 
 def wave_signs(wave: Array, mean: MeanBeat, pairs: Array) -> Signs:
-    """Of a `wave` (rows, all channels) that comes with each of the beats of `mean`."""
+    """The scores of a `wave` (rows, all channels) that comes with each of the beats of `mean`."""
     channels, length = mean.channels, round(PADDED_S * mean.tick_hz)
     spatial = channels.sum() >= FEW_CHANNELS
     wave = wave - wave[:, channels].mean(1, keepdims=True) if spatial else wave

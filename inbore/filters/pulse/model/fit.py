@@ -2,7 +2,7 @@
 
 The mean beat is reduced to the few components that stand out of the EEG. Each is read through the spatial filter
 that lets least EEG pass. The beats' departures from the mean are then summed up as a few modes, each of known
-size, which is the prior that keeps the follower from fitting EEG.
+size, which is the prior that keeps the predictor from fitting EEG.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ SHAPE_MEMORY_S = 0.2  # how long a change of size or timing lasts within a beat
 MAIN_PART_S = 0.7  # a beat with less than this in the history says nothing of its modes
 RAMP_S = 0.3 * LEAD_S  # the wave's ends fade, so that no step is subtracted
 EEG_ORDER = 16  # of the EEG's autoregressive model; with fewer, a seizure's rhythm stands out and is learnt as a mode
-COARSE_ORDER, COARSE_BELOW_HZ = 4, 4.0  # for delta, which a fine model hides from the follower but not from the modes
+COARSE_ORDER, COARSE_BELOW_HZ = 4, 4.0  # for delta, which a fine model hides from the predictor but not from the modes
 EEG_RIDGE = 1e-4  # keeps that model from raising what a low-pass has emptied
 FLOOR = 1e-6  # keeps variances above zero
 
@@ -89,7 +89,7 @@ def fit_model(mean: MeanBeat, targets: Array) -> PulseModel:
 
 
 def _shrunk_wave(mean: MeanBeat) -> Array:
-    """Each component's mean beat, drawn to zero where it is weak. That also settles whose an overlap is."""
+    """Each component's mean beat, shrunk to zero where it is weak. That also assigns an overlap to one beat."""
     wave, moments = mean.wave @ mean.filters, mean.moments @ mean.filters
     noise = np.diag(covariance(mean.rest @ mean.filters.astype(np.float32), mean.weight)) + TINY
     for k in range(wave.shape[1]):
@@ -134,9 +134,9 @@ def _modes(epochs: Array, wave: Array, shapes: Array, taps: Array, tick_hz: floa
     """(rows, components, modes), each one standard deviation large, and each epoch's (beats, modes) share of them."""
     basis, sizes, turn = np.linalg.svd(_whiten_in_time(taps, shapes), full_matrices=False)
     seen = (basis.T @ epochs).reshape(len(epochs), -1)
-    believed = [PRIOR_GAIN * wave, PRIOR_DELAY_S * tick_hz * np.gradient(wave, axis=0)]
-    believed += [PRIOR_GAIN * wave * alone for alone in np.eye(wave.shape[1])]
-    prior = np.array([(basis.T @ _whiten_in_time(taps, change)).ravel() for change in believed])
+    expected = [PRIOR_GAIN * wave, PRIOR_DELAY_S * tick_hz * np.gradient(wave, axis=0)]
+    expected += [PRIOR_GAIN * wave * alone for alone in np.eye(wave.shape[1])]
+    prior = np.array([(basis.T @ _whiten_in_time(taps, change)).ravel() for change in expected])
     rows = np.vstack([seen, np.sqrt(PRIOR_BEATS) * prior]) / np.sqrt(len(seen) + PRIOR_BEATS)
     variances, mixtures = (part[..., ::-1][..., :MODES] for part in np.linalg.eigh(rows @ rows.T))
     directions = rows.T @ mixtures / np.sqrt(np.maximum(variances, TINY))

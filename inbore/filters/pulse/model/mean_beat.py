@@ -6,7 +6,7 @@ from inbore.core.types import Array
 from inbore.dsp.iir import Sos, butterworth
 from inbore.filters.pulse.contract import LEAST_BEATS
 from inbore.filters.pulse.epochs import add_waves, cut_epochs, normal_equations
-from inbore.filters.pulse.signals import ARTIFACT_BAND_HZ, TINY, band, calm_weight, covariance, whitening
+from inbore.filters.pulse.signals import ARTIFACT_BAND_HZ, TINY, band, covariance, robust_weight, whitening
 from inbore.filters.ticks import Ticks
 
 LEAD_S = 0.13  # a beat's wave begins this long before its R wave
@@ -33,11 +33,11 @@ class MeanBeat:
         self.sections = butterworth(1, tick_hz, *ARTIFACT_BAND_HZ)
         self.data = band(ticks.steps.compress(channels, 1), tick_hz, DRIFT_HZ)
         # A first mean, with only the wildest ticks left out, shows which others are not ordinary.
-        self._average(np.sqrt(calm_weight(self.data, trusted, tick_hz)))
+        self._average(np.sqrt(robust_weight(self.data, trusted, tick_hz)))
         self.rest = self.data.copy()
         add_waves(self.rest, self.wave[None].astype(np.float32), self.onsets, -1.0)
         self._rest_in_band = Sos(self.sections)(self.rest)
-        self.weight = calm_weight(self._rest_in_band, trusted, tick_hz)
+        self.weight = robust_weight(self._rest_in_band, trusted, tick_hz)
         self._average(self.weight)
         self.beats = round(trusted.sum() / self.interval)
         self._find_components()

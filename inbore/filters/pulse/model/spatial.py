@@ -18,7 +18,7 @@ from inbore.dsp.products import mix
 from inbore.filters.pulse.contract import Rhythm
 from inbore.filters.pulse.epochs import add_waves, cut_epochs
 from inbore.filters.pulse.model.channels import trusted_ticks
-from inbore.filters.pulse.signals import TINY, band, calm_weight, covariance
+from inbore.filters.pulse.signals import TINY, band, covariance, robust_weight
 from inbore.filters.ticks import Ticks
 
 PAGE_S = 25.0  # the reference page; a shorter one serves until it is full
@@ -49,14 +49,14 @@ class Components:
 
 def decompose(method: str, chosen: tuple[int, ...], ticks: Ticks, rhythm: Rhythm, tick_hz: float) -> Components | None:
     beats = rhythm.r_waves
-    channels, trusted = trusted_ticks(ticks, beats, rhythm.teachers, tick_hz)
+    channels, trusted = trusted_ticks(ticks, beats, rhythm.training_channels, tick_hz)
     if not channels.any() or trusted.sum() < 3 * tick_hz:
         return None
     data = band(ticks.steps.compress(channels, 1), tick_hz, *PAGE_BAND_HZ)
     onsets, cycle = beats[beats > ticks.start] - ticks.start, round(np.median(np.diff(beats)))
     rest = data.copy()
     add_waves(rest, np.median(cut_epochs(data, onsets, cycle), axis=0)[None], onsets, -1.0)
-    calm = calm_weight(rest, trusted, tick_hz) > CALM
+    calm = robust_weight(rest, trusted, tick_hz) > CALM
     variances, axes = (part[..., ::-1] for part in np.linalg.eigh(covariance(data, calm)))
     rank = max(int(np.sum(variances > EMPTY * variances[0])), 1)
     filters, maps = axes[:, :rank], axes[:, :rank].T
@@ -92,7 +92,7 @@ def _locking(courses: Array, onsets: Array, cycle: int) -> Array:
 
 
 class SpatialFilter:
-    """Made on one reference page and then fixed, until the tracker finds that the artifact has changed."""
+    """A PCA or ICA filter, fitted to one reference page and then fixed until the artifact changes."""
 
     def __init__(self, method: str, chosen: tuple[int, ...], rate_hz: float, tick_hz: float) -> None:
         self._method, self._chosen, self._tick_hz = method, chosen, tick_hz
@@ -100,7 +100,7 @@ class SpatialFilter:
         self.components: Components | None = None
         self._job: Deferred[Components | None] | None = None
         self._since, self._page_s = 0, 0.0
-        self._straying: Array = np.zeros(1, bool)
+        self._outlying: Array = np.zeros(1, bool)
         self.waiting = False
         if method == "ica":
             import_module("mne.preprocessing")  # now, rather than while samples are coming
@@ -112,7 +112,7 @@ class SpatialFilter:
         self._since, self.waiting = 0, False
 
     def review(self, rhythm: Rhythm) -> None:
-        now, self._straying = rhythm.history.stop, rhythm.straying
+        now, self._outlying = rhythm.history.stop, rhythm.outlying
         if self._job and self._job.due <= now:
             self.components, self._job = self._job.result() or self.components, None
         if not rhythm.has_artifact:
@@ -131,7 +131,7 @@ class SpatialFilter:
         data = self._without_offsets(block.data)
         if not self.components:
             return block.data
-        sound = ~(block.bad | self._straying)
+        sound = ~(block.bad | self._outlying)
         return block.data - mix(mix(data * sound, self.components.filters), self.components.maps) * sound
 
     def warnings(self) -> list[str]:

@@ -6,7 +6,7 @@ from inbore.core.types import Array
 from inbore.dsp.products import fir, mix
 from inbore.filters.pulse.contract import Beats
 from inbore.filters.pulse.model import kalman
-from inbore.filters.pulse.model.channels import straying, without
+from inbore.filters.pulse.model.channels import outlying, without
 from inbore.filters.pulse.model.fit import PulseModel
 from inbore.filters.pulse.model.mean_beat import LEAD_S
 from inbore.filters.ticks import Ticks
@@ -14,16 +14,16 @@ from inbore.filters.ticks import Ticks
 SETTLING = 4  # ticks after a bad stretch, in which the whitening filter still rings with its edge
 
 
-class Follower:
-    """Starts at tick `start`, and draws the artifact from tick `drawn` on."""
+class Predictor:
+    """Starts at tick `start`, and predicts the artifact from tick `predicted` on."""
 
-    def __init__(self, model: PulseModel, tick_hz: float, start: int, drawn: int) -> None:
+    def __init__(self, model: PulseModel, tick_hz: float, start: int, predicted: int) -> None:
         self._model, self._tick_hz, self._lead = model, tick_hz, LEAD_S * tick_hz
         self._waves = kalman.waves_of(model.waves, model.whitened, tick_hz)
-        self._state = kalman.first_state(self._waves, model.interval, start, drawn)
+        self._state = kalman.first_state(self._waves, model.interval, start, predicted)
         self._used = model.precision.diagonal() > 0
         self.lost, self._filters = np.zeros_like(self._used), model.filters
-        self._kept = len(self._state.chances) + len(model.taps)  # ticks that the kernel may go back over
+        self._kept = len(self._state.probabilities) + len(model.taps)  # ticks that the kernel may go back over
         self._steps, self._sound = np.empty((0, len(model.maps)), np.float32), np.empty(0, bool)
         self.needs_from = start - len(model.taps)
 
@@ -34,10 +34,10 @@ class Follower:
 
     def check_channels(self, latest: Ticks) -> None:
         """From now on, do without the channels that went wrong in the `latest` ticks."""
-        self.lost = straying(latest, self._model.precision)
+        self.lost = outlying(latest, self._model.precision)
         self._filters = without(self._model.filters, self._model.precision, self.lost)
 
-    def follow(self, ticks: Ticks, told: Beats, ahead: int, ecg_delay_s: float | None) -> tuple[Array, Beats]:
+    def follow(self, ticks: Ticks, ecg_beats: Beats, ahead: int, ecg_delay_s: float | None) -> tuple[Array, Beats]:
         """The artifact (ticks, channels) up to `ahead` ticks past the last of `ticks`, and the beats seen in the EEG.
 
         `ticks` begin at `needs_from`. If there is an ECG, it has told of a beat `ecg_delay_s` after the R wave.
@@ -47,9 +47,9 @@ class Follower:
         self._sound = np.concatenate([self._sound[-self._kept :], sound])
         self.needs_from, start = ticks.stop, ticks.stop - len(self._sound)
         ecg_age = 0 if ecg_delay_s is None else int(self._lead + ecg_delay_s * self._tick_hz)
-        whitened, onsets = fir(self._model.taps, self._steps), told.r_waves - self._lead
+        whitened, onsets = fir(self._model.taps, self._steps), ecg_beats.r_waves - self._lead
         settled = np.convolve(~self._sound, np.ones(SETTLING + 1, bool))[: len(self._sound)] == 0
-        given = kalman.Given(whitened, settled, start, onsets, told.known_at, ahead, ecg_age)
+        given = kalman.Observations(whitened, settled, start, onsets, ecg_beats.known_at, ahead, ecg_age)
         courses, found = kalman.follow(given, self._waves, self._state)
         seen = Beats(found[:, 0] + self._lead, found[:, 1].astype(np.int64))
         return mix(courses.astype(np.float32), self._model.maps), seen

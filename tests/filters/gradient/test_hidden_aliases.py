@@ -4,7 +4,7 @@ from inbore.core.block import Block
 from inbore.core.settings import Settings
 from inbore.core.types import Layout
 from inbore.filters.gradient.model import template
-from inbore.filters.gradient.stage import live_stage
+from inbore.filters.gradient.stage import LiveGradientStage
 from inbore.simulate import rig
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Scenario
@@ -16,7 +16,7 @@ def test_a_peak_that_was_clipped_then_filtered_and_thinned_out_leaves_less(monke
     data, true = filtered.data[::2], filtered.truth.eeg[::2]
 
     def left():
-        stage = live_stage(Layout(clipped.layout.channels, 1000), Settings())
+        stage = LiveGradientStage(Layout(clipped.layout.channels, 1000), Settings())
         return np.std(np.diff((stage.process(Block.plain(0, data))[0].data[25_000:39_000] - true[25_000:39_000]).T))
 
     with_folded = left()

@@ -30,14 +30,14 @@ class Attempt:
     """To look for the `known` sequences in."""
     known: list[Lock]
     began: int | None
-    distrust: bool
+    search_first: bool
     """A lock that keeps breaking is that of another sequence with the same slices, so the search comes first."""
     quiet: Array
     usable: Array
     """For each channel, whether it may be learnt from."""
 
 
-class Seeker:
+class LockSearch:
     """Starts attempts at a lock beside the stream, and collects each at a fixed later sample."""
 
     def __init__(
@@ -71,10 +71,10 @@ class Seeker:
 
     def _try(self, raw: Rows, bad: Rows, cursor: int, episode: Episode) -> None:
         rate, (burst, last) = self._rate_hz, episode.bursts[-1]
-        distrust = len(episode.losses) == 2 and episode.losses[0] > cursor - self._reach
-        since = episode.start if distrust or len(episode.bursts) > 1 else burst
+        search_first = len(episode.losses) == 2 and episode.losses[0] > cursor - self._reach
+        since = episode.start if search_first or len(episode.bursts) > 1 else burst
         search = self._search_due(cursor, burst, since)
-        if not search and (not self._known or distrust or cursor - self._tried < RESUME_EVERY_S * rate):
+        if not search and (not self._known or search_first or cursor - self._tried < RESUME_EVERY_S * rate):
             return
         self._tried = cursor
         self._searched = cursor if search else self._searched
@@ -87,7 +87,7 @@ class Seeker:
             whole = held.since(since - margin) if search else None
             latest = held.since(max(burst - margin, stop - self._reach // 2))
             quiet = held.data[: max(start - margin - first, 0)]
-            return self._attempt(Attempt(whole, latest, known, began, distrust, quiet, good))
+            return self._attempt(Attempt(whole, latest, known, began, search_first, quiet, good))
 
         takes_s = self._search_takes_s if search else RESUME_TAKES_S
         self.job = Deferred(work, cursor + round(takes_s * rate) - self.interval // 2)

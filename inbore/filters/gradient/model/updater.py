@@ -19,7 +19,7 @@ USUAL_MEMORY_S = 4.0  # of the share that the EEG leaves unexplained
 MOST_USUAL = 0.05  # beyond this a misfit is never put down to the EEG
 
 
-class Learner:
+class TemplateUpdater:
     def __init__(self, template: Template, bridge: Bridge | None = None) -> None:
         self._bridge, self._plain = bridge, template.plain
         self.spectrum = np.empty((0, 0), np.complex64)
@@ -28,7 +28,7 @@ class Learner:
         self._predicted: Prediction | None = None
         self._samples = np.empty((0, 0), np.float32)
         self._baseline: Array | None = None
-        self._blind: Array | None = None
+        self._missing_channels: Array | None = None
         self.moved = False
         """The head moved during the last slice."""
 
@@ -51,8 +51,8 @@ class Learner:
         stop = min(stop, origin + cutter.size)
         samples, missing = raw.read(origin, stop), bad.read(origin, stop)
         window = cutter.window(epoch, origin)
-        self._blind = missing.mean(0) > MISSING if np.count_nonzero(missing) else None
-        if self._blind is not None and missing.all(1).any():
+        self._missing_channels = missing.mean(0) > MISSING if np.count_nonzero(missing) else None
+        if self._missing_channels is not None and missing.all(1).any():
             self._baseline = None
             return None
         if self._baseline is None:
@@ -60,14 +60,14 @@ class Learner:
             self._baseline = total / max(window.sum(), np.float32(SHORTEST_WINDOW))
         windowed = np.zeros(self._samples.shape, np.float32)  # NumPy's transform is much slower when it has to pad
         _apply_window(samples, self._baseline, window, windowed)
-        if self._blind is not None:
+        if self._missing_channels is not None:
             np.copyto(windowed[: len(samples)], self._samples[: len(samples)], where=missing)
         if self._bridge:
             self._bridge.hide(windowed, self._samples)
         residual = cutter.analyse(windowed, predicted.rotation)
         residual -= predicted.total
-        if self._blind is not None:
-            residual[:, self._blind] = 0
+        if self._missing_channels is not None:
+            residual[:, self._missing_channels] = 0
         # What is left of the epoch's mean is the EEG's slow drift, which must not enter the template.
         gain = math.sqrt(cutter.size) / max(BASELINE_MEMORY_S * self._rate_hz, epoch.length)
         self._baseline += gain * residual[0].real
@@ -84,7 +84,7 @@ class Learner:
         in_step, learnable = unexplained <= template.tolerated, unexplained < LEARNABLE * template.tolerated
         if learnable:
             self._plain.learn(epoch, predicted.total, residual)
-        late, moved = template.learn(predicted, residual, learnable, self._blind)
+        late, moved = template.learn(predicted, residual, learnable, self._missing_channels)
         if epoch.is_slice:
             self.moved, step = moved, min(epoch.length / self._rate_hz / USUAL_MEMORY_S, 1)
             usual = min(unexplained, template.tolerated, MOST_USUAL)

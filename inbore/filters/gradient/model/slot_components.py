@@ -6,18 +6,18 @@ from inbore.core.types import Array
 from inbore.dsp.compiled import in_place
 from inbore.filters.gradient.spectra.waveform import TINY
 
-MOST_VARIANTS = 3  # one for each gradient axis
+MOST_COMPONENTS = 3  # one for each gradient axis
 LEAST_SLOTS = 4  # fewer have no rank to spare
 EVIDENCE = 3.0  # times the agreement that chance gives
-WEAKEST = 1e-3  # of the strongest variant; below it lies rounding
+WEAKEST = 1e-3  # of the strongest component; below it lies rounding
 MEMORY_VOLUMES = 100  # minutes, since these differences belong to the sequence
 FIRST_WEIGHT = 1e-6  # of a mean that holds nothing yet
 
 
-class Variants:
+class SlotComponents:
     """A low-rank model of the slots' mean residuals.
 
-    How much each slot has of a variant shows above the EEG's band within a volume or two. The variant's shape is
+    How much each slot has of a component shows above the EEG's band within a volume or two. Its shape is
     then learnt from every slice, so it holds far less EEG than a mean over one slot's few volumes would.
     """
 
@@ -50,7 +50,7 @@ class Variants:
         strengths, amounts = np.linalg.eigh(agreement + agreement.T)
         # Chance agreement is as often negative as positive, so the most negative shows its size.
         chance = max(-strengths[0], WEAKEST * strengths[-1], float(np.linalg.norm(even - odd)) ** 2 / count / 8)
-        amounts = amounts[:, strengths > EVIDENCE * chance][:, -MOST_VARIANTS:]
+        amounts = amounts[:, strengths > EVIDENCE * chance][:, -MOST_COMPONENTS:]
         shapes = (amounts.T @ centred.mean(0).reshape(count, -1).view(np.float32)).view(np.complex64)
         shapes = shapes.reshape(-1, *self._model.shape[1:])
         power = (np.abs(shapes) ** 2 * precision * self._weights.sum(0).mean(0)).mean(2, keepdims=True)

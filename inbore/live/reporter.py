@@ -25,7 +25,7 @@ class Operator(Protocol):
 
     @property
     def stop_requests(self) -> int:
-        """One ends the session; one after the end gives up waiting for the cleaning."""
+        """The count so far. One request ends the session; one after the end skips the rest of the cleaning."""
 
     def say(self, text: str) -> None: ...
     def notice(self, text: str) -> None: ...
@@ -34,7 +34,7 @@ class Operator(Protocol):
     def status(self, status: dict[str, Any]) -> None: ...
 
 
-class Teller:
+class Reporter:
     """Says each thing once, and shows it for as long as it holds."""
 
     def __init__(self, operator: Operator, intake: Intake, disk: DiskWatch) -> None:
@@ -87,7 +87,7 @@ class Teller:
         self._operator.status(status)
 
     def conclude(self, part: Part) -> None:
-        """What came to light since the last report, or while the cleaning finished."""
+        """Report what came to light since the last report, or while the cleaning finished."""
         self._pass_notices(part)
         alarms = {kind: text for kind, text in cleaning_alarms(part).items() if kind != "behind"}
         self._raise(part, alarms, self._seizures(part))

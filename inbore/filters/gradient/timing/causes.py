@@ -71,7 +71,7 @@ def weak_scanner(before: Array, data: Array, rate_hz: float) -> bool:
 
 
 def _on_lines(hertz: Array, mains_hz: float, rate_hz: float) -> Array:
-    """Even harmonics count only unfolded: they are weak, and at a low rate all would cover the spectrum."""
+    """Which bins lie on the mains' harmonics. Even ones are weak and count only unaliased, or all bins would."""
     orders = np.arange(1, MAINS_HARMONICS + 1)
     lines = mains_hz * orders[(orders % 2 == 1) | (orders * mains_hz < rate_hz / 2)]
     folded = np.abs((lines + rate_hz / 2) % rate_hz - rate_hz / 2)

@@ -107,7 +107,7 @@ def test_a_seizure_is_one_alarm_whether_status_or_event_tells_of_it(monkeypatch)
 
 def test_saturation_bad_channels_and_doubts_come_with_their_remedy(tmp_path):
     processor = Halving()
-    processor.state = {"saturating": ["E0"], "bad_channels": [f"E{n}" for n in range(11)], "doubts": ["No heart."]}
+    processor.state = {"saturating": ["E0"], "bad_channels": [f"E{n}" for n in range(11)], "cautions": ["No heart."]}
     rig = Rig(tmp_path, processor.given)
     wait_until(lambda: rig.latest.get("notices"))
     saturating, bad, doubt = shown = rig.latest["notices"]

@@ -7,7 +7,7 @@ from math import floor
 from inbore.core.types import Event
 from inbore.spikes.bursts import Bursts
 from inbore.spikes.clusters import SpikeTypes
-from inbore.spikes.detector import Finding
+from inbore.spikes.detector import ScoredCandidate
 from inbore.spikes.dipole import rounded
 from inbore.spikes.focal import EPOCH, Detection
 from inbore.spikes.montage import Montage
@@ -19,7 +19,7 @@ MOST_CANDIDATES = 30  # in any minute
 _BEST_CANDIDATES = 15  # once a minute has this many, a further one must beat one of them
 
 
-class Marks:
+class EventBuilder:
     def __init__(self, labels: list[str]) -> None:
         self._labels = labels
         self._waiting: deque[Detection] = deque()
@@ -31,21 +31,21 @@ class Marks:
         self.regions = Regions()
         self.focal_count = 0
 
-    def add_findings(self, findings: list[Finding], last_wave: int) -> list[Event]:
-        """`last_wave` is the sample of the last spike's last peak so far."""
+    def add_scored(self, all_scored: list[ScoredCandidate], last_wave: int) -> list[Event]:
+        """The events for scored candidates. `last_wave` is the sample of the last spike's last peak so far."""
         events = []
-        for finding in findings:
-            self.bursts.prolong(finding.wave_before / RATE_HZ)
-            if finding.marked:
-                spike = self._spike(finding)
+        for scored in all_scored:
+            self.bursts.prolong(scored.wave_before / RATE_HZ)
+            if scored.marked:
+                spike = self._spike(scored)
                 events += [*self.bursts.add(spike), spike]
             else:
-                events += self._candidate(finding)
+                events += self._candidate(scored)
         self.bursts.prolong(last_wave / RATE_HZ)
         return events
 
     def add_focal(self, detections: list[Detection], decided: float) -> list[Event]:
-        """Every spike before the sample `decided` is known by now. A focal event waits for that, to name its type."""
+        """The events for focal detections. Each waits for the spikes up to the sample `decided`, to name its type."""
         events = self.bursts.close(decided / RATE_HZ)
         self._waiting.extend(detections)
         while self._waiting and self._waiting[0].stop <= decided:
@@ -66,13 +66,13 @@ class Marks:
             self.types.include(round((seizure.onset_s + seizure.duration_s) * RATE_HZ))
         return ended
 
-    def _spike(self, finding: Finding) -> Event:
-        candidate = finding.candidate
-        kind = self.types.add(candidate, finding.template)
+    def _spike(self, scored: ScoredCandidate) -> Event:
+        candidate = scored.candidate
+        kind = self.types.add(candidate, scored.template)
         self.seizures.add_discharge(candidate, kind.generalised)
         self._after_seizure([])
         self._recent.append((candidate.sample, kind.number))
-        event = self._event("spike", finding, kind.number)
+        event = self._event("spike", scored, kind.number)
         extra = {"snr": round(candidate.snr, 1), "width_ms": round(candidate.width_ms, 1)}
         if kind.generalised:
             return replace(event, extra=extra | {"extent": "generalised"})
@@ -82,25 +82,25 @@ class Marks:
             return replace(event, position_mm=rounded(dipole.position_mm), extra=extra | {"rre": round(dipole.rre, 4)})
         return replace(event, extra=extra)
 
-    def _candidate(self, finding: Finding) -> list[Event]:
-        minute = [event for event in self._candidates if finding.candidate.sample / RATE_HZ - event.onset_s < 60]
+    def _candidate(self, scored: ScoredCandidate) -> list[Event]:
+        minute = [event for event in self._candidates if scored.candidate.sample / RATE_HZ - event.onset_s < 60]
         if (
             len(minute) >= MOST_CANDIDATES
-            or sum((event.score or 0) > finding.score for event in minute) >= _BEST_CANDIDATES
+            or sum((event.score or 0) > scored.score for event in minute) >= _BEST_CANDIDATES
         ):
             return []
-        kind = self.types.nearest(finding.candidate)
-        self._candidates.append(self._event("candidate", finding, kind.number if kind else None))
+        kind = self.types.nearest(scored.candidate)
+        self._candidates.append(self._event("candidate", scored, kind.number if kind else None))
         return [self._candidates[-1]]
 
-    def _event(self, kind: str, finding: Finding, cluster: int | None) -> Event:
-        candidate = finding.candidate
+    def _event(self, kind: str, scored: ScoredCandidate, cluster: int | None) -> Event:
+        candidate = scored.candidate
         return Event(
             kind,
             candidate.sample / RATE_HZ,
             channel=self._labels[candidate.montage.channels[candidate.channel]],
             amplitude_uv=round(candidate.amplitude_uv, 1),
-            score=floor(1000 * finding.score) / 1000,
+            score=floor(1000 * scored.score) / 1000,
             cluster=cluster,
         )
 

@@ -21,14 +21,14 @@ def is_low_passed(top_hz: float, rate_hz: float) -> bool:
     return top_hz < min(LOW_PASSED_HZ, LOW_PASSED_SHARE * rate_hz)
 
 
-class Folded:
+class HiddenAliases:
     """Learns from what the template leaves of each slice, up to `top_hz`."""
 
     def __init__(self, cutter: Cutter, top_hz: float, channels: int, slice_s: float) -> None:
         bins = cutter.band(0, top_hz).stop
         self._cycles, self._orders = cutter.cycles, alias_orders(ALIASES)
         self._waveform = Waveform(bins, ALIASES, channels, ALIAS_EVIDENCE)
-        self._keep, self._shape = np.full(bins, np.exp(-slice_s / MEMORY_S)), (len(cutter.cycles), channels)
+        self._forgetting, self._shape = np.full(bins, np.exp(-slice_s / MEMORY_S)), (len(cutter.cycles), channels)
 
     def predict(self, offset: float) -> Array:
         """The spectrum for a slice whose origin lies `offset` samples after its onset."""
@@ -37,6 +37,6 @@ class Folded:
         return value
 
     def learn(self, offset: float, left: Array, precision: Array) -> None:
-        """`left` is what remained of that slice without this prediction."""
-        self._waveform.add(left, alias_phases(self._orders, offset), np.ones(len(self._keep)), self._keep)
+        """Learn from `left`, the (bins, channels) residual of a slice without this prediction."""
+        self._waveform.add(left, alias_phases(self._orders, offset), np.ones(len(self._forgetting)), self._forgetting)
         self._waveform.solve(None if self._waveform.count % REVISE_EVERY else precision)
