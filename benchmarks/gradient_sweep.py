@@ -120,8 +120,8 @@ def main(seeds, rigs):
             *(name for name, holds in faults.items() if holds),
             flush=True,
         )
-    epoch_median, high, worst = np.percentile(errors, (50, 90, 100))
-    print(f"{failed} of {len(errors)} fail; error: median {epoch_median:.2f}, 90% {high:.2f}, worst {worst:.2f}")
+    middle, high, worst = np.percentile(errors, (50, 90, 100))
+    print(f"{failed} of {len(errors)} fail; error: median {middle:.2f}, 90% {high:.2f}, worst {worst:.2f}")
 
 
 if __name__ == "__main__":
