@@ -3,15 +3,15 @@
 import contextlib
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen, QPixmap
-from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from inbore.analysis.growing.summary import FOLDER_NAME, MOVEMENT_ALARM_MM, PICTURE_NAME, Summary, read_summary
 from inbore.core.clock import clock
 from inbore.monitor.panel import WIDTH_PX
 from inbore.monitor.theme import ALARM, DARK, GOOD, LIGHT, Theme
-from inbore.monitor.widgets import font, label
+from inbore.monitor.widgets import call_every, font, label, lay_out, set_text_colour
 
 PICTURE_PX = 280
 CHART_PX = (56, 220)  # the least height that can be read, and the most that is of use
@@ -41,17 +41,11 @@ class BoldPanel(QWidget):
         for text in (self.headline, self.details):
             text.setWordWrap(True)
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        for part, stretch in ((self.headline, 0), (self.picture, 0), (self.evidence, 3), (self.movement, 2)):
-            layout.addWidget(part, stretch)
-        layout.addWidget(self.details, 1)
+        parts = (self.headline, self.picture, (self.evidence, 3), (self.movement, 2), (self.details, 1))
+        lay_out(self, parts, spacing=3, vertical=True)
         self.setFixedWidth(WIDTH_PX)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
-        self._timer = QTimer(self, interval=REFRESH_MS)
-        self._timer.timeout.connect(self.refresh)
-        self._timer.start()
+        call_every(self, REFRESH_MS, self.refresh)
         self._show(Summary())
         self.refresh()
 
@@ -83,10 +77,8 @@ class BoldPanel(QWidget):
     def _show(self, summary: Summary) -> None:
         self._summary = summary
         established = bool(summary.types) and summary.types[0].state == "established"
-        palette = self.headline.palette()
         good = GOOD if self._theme == LIGHT else self._theme.ecg
-        palette.setColor(QPalette.ColorRole.WindowText, QColor(good if established else self._theme.text))
-        self.headline.setPalette(palette)
+        set_text_colour(self.headline, good if established else self._theme.text)
         self.headline.setText(summary.sentences[0])
         counts = ", ".join(f"{kind.spikes} of type {kind.type}" for kind in summary.types[:TYPES_SHOWN])
         so_far = f"{summary.images} images in {clock(summary.scanned_s)}. Spikes so far: {counts or 'none'}."

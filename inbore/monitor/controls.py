@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QWidget
 
 from inbore.dsp.display import DisplayFilters
 from inbore.monitor import packets
-from inbore.monitor.widgets import label
+from inbore.monitor.widgets import label, lay_out
 
 SIGNAL_NAMES: dict[packets.Signal, str] = {"clean": "Clean", "gradient": "Gradient-corrected", "raw": "Raw"}
 SENSITIVITIES_UV_PER_MM = (1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500, 1000, 2000, 5000)
@@ -67,9 +67,7 @@ class Controls(QWidget):
         self.low = _numbers(LOW_FILTERS_HZ, "Hz", DisplayFilters.low_hz)
         self.high = _numbers(HIGH_FILTERS_HZ, "Hz", DisplayFilters.high_hz)
         self.notch = _numbers(NOTCHES_HZ, "Hz", DisplayFilters.notch_hz)
-        self._layout = QHBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setSpacing(4)
+        self._layout = lay_out(self, ())
         for name, choice, tip in (
             ("", self.signal, "Signal (R)"),
             ("", self.montage, "Montage (M)"),

@@ -2,12 +2,12 @@
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import QLineEdit, QSizePolicy, QWidget
 
 from inbore.core.clock import clock
 from inbore.core.strings import one_line
 from inbore.monitor.marks import note_text
-from inbore.monitor.widgets import font, label
+from inbore.monitor.widgets import font, label, lay_out
 from inbore.session.marks import NOTE, Mark
 
 MESSAGE_MS = 5000  # time to read two lines
@@ -31,10 +31,7 @@ class Footer(QWidget):
         self.editor.setMaxLength(LONGEST_NOTE)
         self.editor.returnPressed.connect(self.finish_note)
         self.editor.hide()
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(2, 0, 2, 0)
-        layout.addWidget(self.line)
-        layout.addWidget(self.editor, stretch=1)
+        lay_out(self, (self.line, (self.editor, 1)), spacing=6).setContentsMargins(2, 0, 2, 0)
         self.setFixedHeight(22)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtGui import QCloseEvent, QResizeEvent
-from PySide6.QtWidgets import QBoxLayout
 
 from inbore.core.clock import clock
 from inbore.core.types import Event
@@ -225,9 +224,7 @@ class LiveWindow(Reader):
         return keys
 
     def _add_panels(self, setup: Setup) -> None:
-        layout = self.panel.layout()
-        assert isinstance(layout, QBoxLayout)
-        layout.insertWidget(0, self.runs)
+        self.panel.rows.insertWidget(0, self.runs)
         self.bold = BoldPanel(setup.bold_session) if setup.bold_session else None
         if self.bold:
             self.side = SidePanels(self.panel, self.bold)

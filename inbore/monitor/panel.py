@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from PySide6.QtGui import QColor, QPalette, QResizeEvent
-from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from inbore.core.strings import one_line
 from inbore.core.types import Array
@@ -14,7 +14,7 @@ from inbore.monitor.packets import Signal
 from inbore.monitor.plots import AveragePlot, SpectrumPlot
 from inbore.monitor.tables import CountTable, MarkList
 from inbore.monitor.theme import LIGHT, Theme
-from inbore.monitor.widgets import column, label, row, tooltip
+from inbore.monitor.widgets import box, label, lay_out, set_text_colour, tooltip
 from inbore.session.spike_types import SpikeType
 
 WIDTH_PX = 320
@@ -32,18 +32,14 @@ class Panel(QWidget):
         self._types: Mapping[int, SpikeType] = {}
         self._theme = LIGHT
         self._legend = {name: label(name, 10, bold=True) for name in SpectrumPlot.legend(LIGHT)}
-        self._pictures = row(self.average, self.scalp, spacing=0)
+        self._pictures = box(self.average, self.scalp, spacing=0)
         self.scalp.setFixedWidth(124)
         self.marks.setMinimumHeight(60)
         self.setFixedWidth(WIDTH_PX)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        for part in (self.counts, self.heading, column(self._pictures, self.dipole, spacing=0)):
-            layout.addWidget(part)
-        layout.addWidget(self.marks, stretch=1)
-        layout.addWidget(row(label("Spectrum, dB µV²/Hz", 10), *self._legend.values(), spacing=8, stretch=True))
-        layout.addWidget(self.spectrum)
+        views = box(self._pictures, self.dipole, spacing=0, vertical=True)
+        legend = box(label("Spectrum, dB µV²/Hz", 10), *self._legend.values(), spacing=8, stretch=True)
+        parts = (self.counts, self.heading, views, (self.marks, 1), legend, self.spectrum)
+        self.rows = lay_out(self, parts, spacing=3, vertical=True)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
         self.counts.chosen.connect(self.choose_type)
 
@@ -55,9 +51,7 @@ class Panel(QWidget):
     def set_theme(self, theme: Theme) -> None:
         self._theme = theme
         for name, colour in SpectrumPlot.legend(theme).items():
-            palette = self._legend[name].palette()
-            palette.setColor(QPalette.ColorRole.WindowText, QColor(colour))
-            self._legend[name].setPalette(palette)
+            set_text_colour(self._legend[name], colour)
         self._draw_type()
 
     def show_marks(self, marks: Marks, follow: bool) -> None:

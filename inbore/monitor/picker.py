@@ -2,13 +2,12 @@
 
 import contextlib
 
-from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QListWidget, QVBoxLayout
 
 from inbore.core.children import Pipe
 from inbore.core.strings import one_line
 from inbore.monitor.theme import LIGHT
-from inbore.monitor.widgets import application, font, label
+from inbore.monitor.widgets import application, call_every, font, label
 
 POLL_MS = 100  # a new stream seems to appear at once
 
@@ -70,9 +69,7 @@ def main(connection: Pipe, hint: str) -> None:
         except (EOFError, OSError):
             picker.reject()
 
-    timer = QTimer(picker, interval=POLL_MS)
-    timer.timeout.connect(poll)
-    timer.start()
+    call_every(picker, POLL_MS, poll)
     accepted = picker.exec()
     with contextlib.suppress(EOFError, OSError):
         connection.send(picker.choice if accepted else None)

@@ -20,7 +20,7 @@ from inbore.monitor.pointing import pointed_spike
 from inbore.monitor.status import Banner, StatusLine
 from inbore.monitor.theme import DARK, LIGHT
 from inbore.monitor.viewable import Viewable
-from inbore.monitor.widgets import button, column
+from inbore.monitor.widgets import box, button
 from inbore.session.marks import SEIZURE, Mark
 
 FIRST_SIZE_PX = (1366, 730)  # the smallest usual screen, less its task bar
@@ -183,7 +183,7 @@ class Reader(Browser):
         grid = self._grid = QGridLayout(self)
         grid.setContentsMargins(4, 4, 4, 2)
         grid.setSpacing(3)
-        top = column(self.status, self.alarms, self.notices, self.controls, *bars, spacing=3)
+        top = box(self.status, self.alarms, self.notices, self.controls, *bars, spacing=3, vertical=True)
         top.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         grid.addWidget(top, 0, 0, 1, 3)
         grid.addWidget(self.view, 1, 0)

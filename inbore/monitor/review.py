@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QApplication, QFileDialog
 
@@ -26,7 +25,7 @@ from inbore.monitor.review_commands import Commands
 from inbore.monitor.sorter import Sorter
 from inbore.monitor.status import review_tiles
 from inbore.monitor.threshold_bar import ThresholdBar
-from inbore.monitor.widgets import application, button, row
+from inbore.monitor.widgets import application, box, button, call_every
 from inbore.session.marks import Mark, is_near, is_within
 from inbore.session.reader import Session
 from inbore.session.review import Review
@@ -59,9 +58,7 @@ class ReviewWindow(Reader):
         self._computed: set[int] = set()
         self._assemble()
         self._refresh()
-        self._timer = QTimer(self, interval=POLL_MS)
-        self._timer.timeout.connect(self._poll)
-        self._timer.start()
+        self._timer = call_every(self, POLL_MS, self._poll)
 
     def _assemble(self) -> None:
         more = {"[": partial(self.threshold.step, -1), "]": partial(self.threshold.step, 1)}
@@ -73,7 +70,7 @@ class ReviewWindow(Reader):
         ]
         self.controls.append(button("Save page…", self._ask_where, "As PDF or PNG (Ctrl+S)"))
         find = button("Find more like this one", self.find_more, "Search the whole session for its shape (Ctrl+F)")
-        self.finish(keys, self.commands.buttons(), row(find, self.threshold, spacing=16, stretch=True))
+        self.finish(keys, self.commands.buttons(), box(find, self.threshold, spacing=16, stretch=True))
         self.cover_traces(self.sorter.gallery)
         self.view.marks_move = True
         self.view.flag_dragged.connect(self.decisions.move)

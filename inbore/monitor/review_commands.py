@@ -12,7 +12,7 @@ from inbore.monitor.decisions import Decisions
 from inbore.monitor.keys import Shortcut
 from inbore.monitor.reader import Reader
 from inbore.monitor.sorter import Sorter
-from inbore.monitor.widgets import button, label, row
+from inbore.monitor.widgets import box, button, label
 
 NUDGE_S = 0.004  # two samples on the screen
 
@@ -43,7 +43,7 @@ class Commands:
 
     def buttons(self) -> QWidget:
         reader, decisions = self._reader, self._decisions
-        return row(
+        return box(
             button("◀", partial(self._step, -1), "Previous mark (J)"),
             button("▶", partial(self._step, 1), "Next mark (K)"),
             button("Accept", partial(self._judge, True), "A"),

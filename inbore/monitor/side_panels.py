@@ -1,9 +1,9 @@
 """The spikes' panel and the BOLD map's: side by side in a wide window, and as two tabs in a narrow one."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QSizePolicy, QTabBar, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QSizePolicy, QTabBar, QWidget
 
-from inbore.monitor.widgets import row
+from inbore.monitor.widgets import box, lay_out
 
 LARGEST_SHARE = 0.4  # of the window's width for both panels, so that the EEG keeps well over half
 SPIKES, BOLD = range(2)
@@ -20,11 +20,7 @@ class SidePanels(QWidget):
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.tabs.setCurrentIndex(BOLD)
         self.tabs.currentChanged.connect(self._arrange)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addWidget(self.tabs)
-        layout.addWidget(row(*self._panels, spacing=3), stretch=1)
+        lay_out(self, (self.tabs, (box(*self._panels, spacing=3), 1)), spacing=2, vertical=True)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
 
     def fit(self, window_px: int) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QHBoxLayout, QSlider, QWidget
+from PySide6.QtWidgets import QSlider, QWidget
 
-from inbore.monitor.widgets import button, label, tooltip
+from inbore.monitor.widgets import button, label, lay_out, tooltip
 
 STEPS = 20  # on either side of the detector's own threshold
 TIP = "Shows more or fewer marks ( [ and ] ). The analyses follow only once you press Keep."
@@ -30,12 +30,7 @@ class ThresholdBar(QWidget):
         self.slider.setToolTip(tooltip(TIP))
         self.slider.valueChanged.connect(self.moved)
         self.keep_button = button("Keep", self.kept.emit, "Let the marks that are shown count, and no others")
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for part in (label("Fewer"), self.slider, label("more"), self.keep_button, self.text):
-            layout.addWidget(part)
-        layout.addStretch()
+        lay_out(self, (label("Fewer"), self.slider, label("more"), self.keep_button, self.text)).addStretch()
         self.choose(None)
 
     @property

@@ -3,10 +3,10 @@
 import html
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
-from PySide6.QtGui import QFont
+from PySide6.QtCore import QMessageLogContext, Qt, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtGui import QColor, QFont, QPalette
 from PySide6.QtWidgets import QApplication, QBoxLayout, QLabel, QToolButton, QWidget
 
 from inbore.core.strings import one_line
@@ -75,22 +75,36 @@ def button(text: str, action: Callable[[], object], tip: str = "") -> QToolButto
     return result
 
 
-def row(*parts: QWidget, spacing: int = 4, stretch: bool = False) -> QWidget:
-    """With `stretch`, spare room goes after the last part."""
-    return _box(QBoxLayout.Direction.LeftToRight, parts, spacing, stretch)
+def set_text_colour(widget: QWidget, colour: str) -> None:
+    palette = widget.palette()
+    palette.setColor(QPalette.ColorRole.WindowText, QColor(colour))
+    widget.setPalette(palette)
 
 
-def column(*parts: QWidget, spacing: int = 4) -> QWidget:
-    return _box(QBoxLayout.Direction.TopToBottom, parts, spacing, False)
+def call_every(parent: QWidget, interval_ms: int, action: Callable[[], object]) -> QTimer:
+    timer = QTimer(parent, interval=interval_ms)
+    timer.timeout.connect(action)
+    timer.start()
+    return timer
 
 
-def _box(direction: QBoxLayout.Direction, parts: tuple[QWidget, ...], spacing: int, stretch: bool) -> QWidget:
-    box = QWidget()
-    layout = QBoxLayout(direction, box)
+def lay_out(
+    parent: QWidget, parts: Iterable[QWidget | tuple[QWidget, int]], spacing: int = 4, vertical: bool = False
+) -> QBoxLayout:
+    """Fill `parent` with a row or a column, without margins. A part may be paired with its stretch factor."""
+    layout = QBoxLayout(QBoxLayout.Direction.TopToBottom if vertical else QBoxLayout.Direction.LeftToRight, parent)
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(spacing)
     for part in parts:
-        layout.addWidget(part)
+        widget, stretch = part if isinstance(part, tuple) else (part, 0)
+        layout.addWidget(widget, stretch)
+    return layout
+
+
+def box(*parts: QWidget, spacing: int = 4, vertical: bool = False, stretch: bool = False) -> QWidget:
+    """A new widget that holds a row or a column. With `stretch`, spare room goes after the last part."""
+    result = QWidget()
+    layout = lay_out(result, parts, spacing, vertical)
     if stretch:
         layout.addStretch()
-    return box
+    return result
