@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from inbore.analysis.growing.summary import FOLDER_NAME, MOVEMENT_ALARM_MM, PICTURE_NAME, Summary, read_summary
 from inbore.core.clock import clock
 from inbore.monitor.panel import WIDTH_PX
-from inbore.monitor.theme import ALARM, DARK, GOOD, LIGHT, Theme
+from inbore.monitor.theme import ALARM, GOOD, LIGHT, current_theme
 from inbore.monitor.widgets import call_every, font, label, lay_out, set_text_colour
 
 PICTURE_PX = 280
@@ -53,10 +53,6 @@ class BoldPanel(QWidget):
         if event.type() == QEvent.Type.PaletteChange and self._summary:
             self._show(self._summary)
 
-    @property
-    def _theme(self) -> Theme:
-        return DARK if self.palette().window().color() == QColor(DARK.window) else LIGHT
-
     def refresh(self) -> None:
         if (summary := read_summary(self._session)) and summary != self._summary:
             self._show(summary)
@@ -75,16 +71,16 @@ class BoldPanel(QWidget):
                 self._picture_ns = written_ns
 
     def _show(self, summary: Summary) -> None:
-        self._summary = summary
+        self._summary, theme = summary, current_theme()
         established = bool(summary.types) and summary.types[0].state == "established"
-        good = GOOD if self._theme == LIGHT else self._theme.ecg
-        set_text_colour(self.headline, good if established else self._theme.text)
+        good = GOOD if theme == LIGHT else theme.ecg
+        set_text_colour(self.headline, good if established else theme.text)
         self.headline.setText(summary.sentences[0])
         counts = ", ".join(f"{kind.spikes} of type {kind.type}" for kind in summary.types[:TYPES_SHOWN])
         so_far = f"{summary.images} images in {clock(summary.scanned_s)}. Spikes so far: {counts or 'none'}."
         self.details.setText("\n".join([so_far, *summary.notices, *summary.sentences[1:TYPES_SHOWN], ADVICE]))
         for chart in (self.evidence, self.movement):
-            chart.summary, chart.theme = summary, self._theme
+            chart.summary = summary
             chart.update()
 
 
@@ -93,21 +89,22 @@ class _Chart(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.summary, self.theme = Summary(), LIGHT
+        self.summary = Summary()
         self.setMinimumHeight(CHART_PX[0])
         self.setMaximumHeight(CHART_PX[1])
 
     def _begin(self, painter: QPainter, title: str, line: str, top: float) -> QRectF:
         """Returns the area, whose top stands for `top` times the line's level."""
+        theme = current_theme()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.fillRect(self.rect(), QColor(self.theme.paper))
+        painter.fillRect(self.rect(), QColor(theme.paper))
         area = QRectF(self.rect()).adjusted(4, TITLE_PX, -6, -4)
-        painter.setPen(QColor(self.theme.text))
+        painter.setPen(QColor(theme.text))
         painter.setFont(font(bold=True))
         painter.drawText(QPointF(area.left(), TITLE_PX - 5), title)
         y = area.bottom() - area.height() / top
         painter.setFont(font(10))
-        painter.setPen(QPen(QColor(self.theme.faint), 1, Qt.PenStyle.DashLine))
+        painter.setPen(QPen(QColor(theme.faint), 1, Qt.PenStyle.DashLine))
         painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
         painter.drawText(QPointF(area.left(), y - 3), line)
         return area
@@ -120,7 +117,7 @@ class _Evidence(_Chart):
             span_s = max(self.summary.scanned_s, SHORTEST_AXIS_S)
             for kind in reversed(self.summary.types[:TYPES_SHOWN]):
                 points = [_place(area, at_s / span_s, evidence / EVIDENCE_TOP) for at_s, evidence in kind.history]
-                painter.setPen(QPen(self.theme.type_colour(kind.type), 2))
+                painter.setPen(QPen(current_theme().type_colour(kind.type), 2))
                 painter.drawPolyline(points)
                 if points:
                     painter.drawEllipse(points[-1], 2, 2)
@@ -135,7 +132,7 @@ class _Movement(_Chart):
             bars = max(len(steps_mm), FEWEST_BARS)
             for index, step_mm in enumerate(steps_mm):
                 top = _place(area, index / bars, step_mm / MOVEMENT_ALARM_MM / MOVEMENT_TOP)
-                colour = QColor(ALARM if step_mm > MOVEMENT_ALARM_MM else self.theme.left)
+                colour = QColor(ALARM if step_mm > MOVEMENT_ALARM_MM else current_theme().left)
                 painter.fillRect(QRectF(top, _place(area, (index + 1) / bars, 0)), colour)
 
 

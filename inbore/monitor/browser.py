@@ -1,6 +1,6 @@
 """Pages of EEG: which stretch is shown, in which montage, and which mark is selected."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
@@ -9,7 +9,7 @@ from inbore.core.errors import InputError
 from inbore.core.settings import Settings
 from inbore.dsp.display import derive, display_rate_hz, spectrum, typical_swing
 from inbore.head.electrodes import locate
-from inbore.head.montages import Montages, Trace, weight_matrix
+from inbore.head.montages import Derivation, Montages, Trace, weight_matrix
 from inbore.monitor.controls import SENSITIVITIES_UV_PER_MM, SIGNAL_NAMES, Controls
 from inbore.monitor.footer import Footer
 from inbore.monitor.marks import Marks
@@ -18,7 +18,6 @@ from inbore.monitor.packets import Signal
 from inbore.monitor.page import MAX_ECG_ROWS, PIXELS_PER_MM, Page, Stretch, baselines, rows_that_fit
 from inbore.monitor.panel import Panel
 from inbore.monitor.spike_types import SpikeTypes
-from inbore.monitor.theme import LIGHT
 from inbore.monitor.traces import TraceView
 from inbore.monitor.viewable import Viewable, excerpt
 from inbore.session.marks import Mark
@@ -27,11 +26,15 @@ SPECTRUM_S = 4.0  # seven segments: steady enough to read, and quick to follow a
 EDGE = 0.05  # of a page; a mark this near its end is brought to the middle
 FITTED_PERCENT = 97  # of the raw signal stays within its row; the tallest peaks may overlap
 
+OwnMontages = Mapping[str, Sequence[Derivation]]
+
 
 class Browser(QWidget):
     """It holds the parts of the window, and keeps them in step. `Reader` arranges them."""
 
-    def __init__(self, recording: Viewable, settings: Settings, signals: Sequence[Signal]) -> None:
+    def __init__(
+        self, recording: Viewable, settings: Settings, signals: Sequence[Signal], montages: OwnMontages
+    ) -> None:
         super().__init__()
         self.recording, self.marks = recording, Marks()
         self.start_s = 0.0
@@ -40,7 +43,6 @@ class Browser(QWidget):
         self.stretch: Stretch | None = None
         self._anchor: tuple[float, str] | None = None
         self.bad_labels: list[str] = []
-        self.theme = LIGHT
         self.remarks: list[str] = []
         try:
             located = locate(recording.layout, settings.electrodes)
@@ -49,6 +51,7 @@ class Browser(QWidget):
             self.remarks.append(f"The electrode positions in {settings.electrodes} cannot be used; the labels are.")
         self.types = SpikeTypes(recording.layout, located, settings.head)
         self.montages = Montages(recording.layout, located)
+        self.remarks += self.montages.add(montages)
         self.traces: list[Trace] = []
         self._weights = weight_matrix([], len(recording.layout.channels))
         self._sensitivity_before_raw: float | None = None
@@ -107,7 +110,8 @@ class Browser(QWidget):
         layout, stop_s = self.recording.layout, min(self.start_s + self.page_s, self.recording.extent_s[1])
         good, rate_hz = self.good_eeg(), display_rate_hz(layout)
         stretches = {signal: excerpt(self.recording, signal, stop_s - SPECTRUM_S, stop_s)[1] for signal in signals}
-        self.panel.show_spectra({s: spectrum(data[:, good], rate_hz) for s, data in stretches.items()}, lines_hz)
+        spectra = {signal: spectrum(data[:, good], rate_hz) for signal, data in stretches.items()}
+        self.panel.spectrum.show_spectra(spectra, lines_hz)
 
     def good_eeg(self) -> list[int]:
         labels, eeg = self.recording.layout.labels, self.recording.layout.indices("eeg").tolist()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from inbore.dsp.display import DisplayFilters
@@ -35,14 +35,6 @@ class Choice(QComboBox):
 
     def choose(self, value: Any) -> None:
         self.setCurrentIndex(self.values.index(value))
-
-    def offer(self, names: Sequence[str]) -> None:
-        """Other choices in place of the present ones; the first is chosen."""
-        self.values = list(names)
-        with QSignalBlocker(self):
-            self.clear()
-            self.addItems(names)
-        self.setMaxVisibleItems(len(names))
 
     def step(self, by: int) -> None:
         self.setCurrentIndex(min(max(self.currentIndex() + by, 0), self.count() - 1))

@@ -14,7 +14,7 @@ from inbore.core.types import Array
 from inbore.head.montages import Trace
 from inbore.monitor.page import LABELS_PX, PIXELS_PER_MM
 from inbore.monitor.raster import deflections, draw_trace
-from inbore.monitor.theme import ALARM, GOOD, LIGHT, tinted
+from inbore.monitor.theme import ALARM, GOOD, current_theme, tinted
 from inbore.monitor.traces import NOTCH
 from inbore.monitor.widgets import font
 from inbore.session.marks import Mark
@@ -47,7 +47,6 @@ class Gallery(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.theme = LIGHT
         self.pageful = Pageful("", [], [], [], 1)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.hide()
@@ -89,9 +88,9 @@ class Gallery(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(self.theme.window))
+            painter.fillRect(self.rect(), QColor(current_theme().window))
             painter.setFont(font(13, bold=True))
-            painter.setPen(QColor(self.theme.text))
+            painter.setPen(QColor(current_theme().text))
             painter.drawText(QRectF(4, 0, self.width(), TITLE_PX), Align.AlignVCenter, self.pageful.title)
             painter.setFont(font(11))
             for index, (mark, values) in enumerate(zip(self.pageful.marks, self.pageful.values, strict=True)):
@@ -107,28 +106,28 @@ class Gallery(QWidget):
     def _picture(self, box: QRect, values: Array) -> QImage:
         ratio = self.devicePixelRatioF()
         image = QImage(box.size() * ratio, QImage.Format.Format_RGB32)
-        image.fill(QColor(self.theme.paper))
+        image.fill(QColor(current_theme().paper))
         pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), -1)
-        pixels[:, round(BEFORE_S / (BEFORE_S + AFTER_S) * image.width())] = QColor(self.theme.window).rgb()
+        pixels[:, round(BEFORE_S / (BEFORE_S + AFTER_S) * image.width())] = QColor(current_theme().window).rgb()
         gain, step_x = ratio * PIXELS_PER_MM / self.pageful.uv_per_mm, image.width() / len(values)
         for trace, microvolts, zero in zip(self.pageful.traces, values.T, self._zeros(box), strict=True):
             heights = deflections(np.ascontiguousarray(microvolts), ratio * zero, gain, float(image.height()))
-            draw_trace(pixels, heights, float(0), step_x, self.theme.side_colour(trace.side).rgb(), ratio)
+            draw_trace(pixels, heights, float(0), step_x, current_theme().side_colour(trace.side).rgb(), ratio)
         image.setDevicePixelRatio(ratio)
         return image
 
     def _paint_caption(self, painter: QPainter, box: QRect, mark: Mark) -> None:
-        colour, sign = _LOOKS.get(mark.verdict, (self.theme.faint, "?" if mark.verdict == "candidate" else ""))
+        colour, sign = _LOOKS.get(mark.verdict, (current_theme().faint, "?" if mark.verdict == "candidate" else ""))
         painter.setPen(QPen(QColor(colour), 2))
         if mark.verdict in _LOOKS:
             painter.fillRect(box, tinted(colour, VERDICT_OPACITY))
             painter.drawRect(box.adjusted(1, 1, -1, -1))
-        painter.setPen(QColor(self.theme.text))
+        painter.setPen(QColor(current_theme().text))
         text = f"{clock(mark.event.onset_s, 1)}  {one_line(mark.event.channel or '')[:8]}  {sign}"
         painter.drawText(QPointF(box.left() + 4, box.top() + CAPTION_PX - 2), text)
 
     def _paint_labels(self, painter: QPainter, box: QRect) -> None:
         for trace, zero in zip(self.pageful.traces, self._zeros(box), strict=True):
-            painter.setPen(self.theme.side_colour(trace.side))
+            painter.setPen(current_theme().side_colour(trace.side))
             place = QRectF(0, box.top() + zero - 8, LABELS_PX - 6, 16)
             painter.drawText(place, Align.AlignRight | Align.AlignVCenter, one_line(trace.label))

@@ -12,7 +12,7 @@ from inbore.core.types import Array
 from inbore.head.electrodes import FEWEST, Electrodes
 from inbore.head.scalp import ScalpGrid, interpolation
 from inbore.head.silhouettes import Silhouette, reach_mm, sphere_silhouettes
-from inbore.monitor.theme import LIGHT, Theme
+from inbore.monitor.theme import current_theme
 from inbore.monitor.widgets import font
 from inbore.session.spike_types import SpikeType
 
@@ -29,14 +29,13 @@ class _HeadView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.spike_type: SpikeType | None = None
-        self._theme = LIGHT
 
-    def show_type(self, spike_type: SpikeType | None, theme: Theme) -> None:
-        self.spike_type, self._theme = spike_type, theme
+    def show_type(self, spike_type: SpikeType | None) -> None:
+        self.spike_type = spike_type
         self.update()
 
     def _prepare(self, painter: QPainter) -> None:
-        painter.fillRect(self.rect(), QColor(self._theme.paper))
+        painter.fillRect(self.rect(), QColor(current_theme().paper))
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
         painter.setFont(font(10))
 
@@ -46,7 +45,7 @@ class _HeadView(QWidget):
             painter.drawPolyline(QPolygonF([centre + QPointF(x, -y) * scale for x, y in line.tolist()]))
 
     def _draw_scalp(self, painter: QPainter, view: Silhouette, centre: QPointF, scale: float) -> None:
-        painter.setPen(QPen(QColor(self._theme.faint), OUTLINE_PX))
+        painter.setPen(QPen(QColor(current_theme().faint), OUTLINE_PX))
         self._draw_lines(painter, (line - view.centre_mm for line in view.scalp_mm), centre, scale)
 
 
@@ -104,7 +103,7 @@ class DipoleViews(_HeadView):
             self._prepare(painter)
             if spike_type and spike_type.generalised:
                 painter.setFont(font())
-                painter.setPen(QColor(self._theme.text))
+                painter.setPen(QColor(current_theme().text))
                 painter.drawText(self.rect(), Align.AlignCenter, "Generalised: both hemispheres at once.\nNo dipole.")
                 return
             views = spike_type.head.views if spike_type else sphere_silhouettes()
@@ -117,7 +116,7 @@ class DipoleViews(_HeadView):
                 places = (Align.AlignLeft, Align.AlignHCenter, Align.AlignRight)
                 for place, text in zip(places, (view.sides[0], view.seen_from, view.sides[1]), strict=True):
                     painter.drawText(foot, place, text)
-                painter.setPen(QPen(QColor(self._theme.grid), 1, Qt.PenStyle.DotLine))
+                painter.setPen(QPen(QColor(current_theme().grid), 1, Qt.PenStyle.DotLine))
                 cross = np.diag(np.ptp(view.scalp_mm[0], axis=0) / 2)
                 lines = (view.brain_mm - view.centre_mm, *(np.array([-arm, arm]) for arm in cross))
                 self._draw_lines(painter, lines, centre, scale)
@@ -127,7 +126,7 @@ class DipoleViews(_HeadView):
         if self.spike_type is None or self.spike_type.position_mm is None:
             return
         line = self.spike_type.dipole_line_mm(ARROW_MM)[:, view.axes] - view.centre_mm
-        colour = self._theme.type_colour(self.spike_type.cluster)
+        colour = current_theme().type_colour(self.spike_type.cluster)
         painter.setPen(QPen(colour, 2))
         painter.setBrush(colour)
         self._draw_lines(painter, [line], centre, scale)

@@ -45,7 +45,7 @@ class LiveWindow(Reader):
 
     def __init__(self, setup: Setup, send: Callable[[Request], None]) -> None:
         self.history = History(setup.layout)
-        super().__init__(setup.title, self.history, setup.settings, SIGNALS, STATUS_PX)
+        super().__init__(setup.title, self.history, setup.settings, SIGNALS, setup.montages or {}, STATUS_PX)
         self.following = True
         self._send = send
         self._status: dict[str, Any] = {}
@@ -60,8 +60,6 @@ class LiveWindow(Reader):
         self.seizure.acknowledged.connect(lambda number: send(Acknowledgement(number)))
         self.patient.entered.connect(lambda code: send(PatientCode(code or None)))
         self.status.clicked.connect(lambda title: self.edit_patient() if title == PATIENT else None)
-        self.remarks += self.montages.add(setup.montages or {})
-        self.controls.montage.offer(self.montages.names)
         self._add_buttons()
         self._add_panels(setup)
         self.finish(self._live_keys(), self.seizure, self.ending)

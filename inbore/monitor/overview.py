@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 from inbore.core.clock import clock
 from inbore.monitor.marks import Marks
 from inbore.monitor.page import LABELS_PX
-from inbore.monitor.theme import CAUTION, LIGHT, tinted
+from inbore.monitor.theme import CAUTION, current_theme, tinted
 from inbore.monitor.viewable import Viewable
 from inbore.monitor.widgets import font
 from inbore.session.marks import Mark
@@ -22,7 +22,6 @@ class Overview(QWidget):
 
     def __init__(self, recording: Viewable) -> None:
         super().__init__()
-        self.theme = LIGHT
         self._recording, self._marks = recording, Marks()
         self._page_s = (0.0, 0.0)
         self._range_s = (0.0, SHORTEST_S)
@@ -54,26 +53,26 @@ class Overview(QWidget):
             self._paint_strip()
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._strip)
-            painter.setPen(QPen(QColor(self.theme.text), 2))
+            painter.setPen(QPen(QColor(current_theme().text), 2))
             painter.drawRect(self._box(*self._page_s, 1, self.height() - 2, 4))
 
     def _paint_strip(self) -> None:
         """Kept between frames, since a long session has thousands of marks."""
-        first_s, last_s = self._recording.extent_s
+        theme, (first_s, last_s) = current_theme(), self._recording.extent_s
         self._range_s = (first_s, max(last_s, first_s + SHORTEST_S))
         self._strip = QPixmap(self.size() * self.devicePixelRatioF())
         self._strip.setDevicePixelRatio(self.devicePixelRatioF())
-        self._strip.fill(QColor(self.theme.window))
+        self._strip.fill(QColor(theme.window))
         with QPainter(self._strip) as painter:
-            painter.fillRect(self._box(first_s, last_s, 0, self.height()), QColor(self.theme.paper))
+            painter.fillRect(self._box(first_s, last_s, 0, self.height()), QColor(theme.paper))
             painter.setFont(font(10))
-            painter.setPen(QColor(self.theme.text))
+            painter.setPen(QColor(theme.text))
             ends = f"{clock(first_s)} to\n{clock(last_s)}"
             painter.drawText(QRectF(0, 0, LABELS_PX - 6, self.height()), Qt.AlignmentFlag.AlignRight, ends)
             for run in self._marks.runs:
                 if run.onset_s + run.duration_s > first_s:
                     box = self._box(run.onset_s, run.onset_s + run.duration_s, 0, 12)
-                    painter.fillRect(box, QColor(self.theme.selection))
+                    painter.fillRect(box, QColor(theme.selection))
                     painter.drawText(box, Qt.AlignmentFlag.AlignCenter, f"run {run.run}" if box.width() > 40 else "")
             for span in self._recording.bad_spans(first_s, last_s):
                 painter.fillRect(self._box(span.start_s, span.stop_s, 12, 16), tinted(CAUTION, BAD_OPACITY))
@@ -81,16 +80,16 @@ class Overview(QWidget):
 
     def _paint_marks(self, painter: QPainter, marks: list[Mark]) -> None:
         marks = [mark for mark in marks if mark.counts]
-        first_s, last_s = self._range_s
+        theme, (first_s, last_s) = current_theme(), self._range_s
         pixel_s = (last_s - first_s) / (self.width() - LABELS_PX)
         for mark in (mark for mark in marks if mark.event.kind != "spike"):
-            colour = self.theme.mark_colour(mark)
+            colour = theme.mark_colour(mark)
             top, opacity = (12, BAD_OPACITY) if mark.role == "bad" else (0, SEIZURE_OPACITY)
             painter.fillRect(self._box(mark.event.onset_s, mark.stop_s, top, self.height()), tinted(colour, opacity))
             painter.fillRect(self._box(mark.event.onset_s, mark.event.onset_s, top, self.height(), 3), colour)
         spikes = {mark.event.onset_s // pixel_s: mark.event for mark in marks if mark.event.kind == "spike"}
         for event in spikes.values():  # one to a pixel is enough
-            painter.fillRect(self._box(event.onset_s, event.onset_s, 14, 12, 2), self.theme.type_colour(event.cluster))
+            painter.fillRect(self._box(event.onset_s, event.onset_s, 14, 12, 2), theme.type_colour(event.cluster))
 
     def _box(self, start_s: float, stop_s: float, top: int, height: int, narrowest: int = 1) -> QRectF:
         return QRectF(self.x_of(start_s), top, max(self.x_of(stop_s) - self.x_of(start_s), narrowest), height)

@@ -1,19 +1,16 @@
 """The panel beside the traces: counts, the chosen spike type, the list of marks and the spectrum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from inbore.core.strings import one_line
-from inbore.core.types import Array
 from inbore.head.electrodes import Electrodes
 from inbore.monitor.head_views import DipoleViews, ScalpMap
 from inbore.monitor.marks import Marks
-from inbore.monitor.packets import Signal
 from inbore.monitor.plots import AveragePlot, SpectrumPlot
 from inbore.monitor.tables import CountTable, MarkList
-from inbore.monitor.theme import LIGHT, Theme
 from inbore.monitor.widgets import box, label, lay_out, set_text_colour, tooltip
 from inbore.session.spike_types import SpikeType
 
@@ -30,8 +27,7 @@ class Panel(QWidget):
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.cluster: int | None = None
         self._types: Mapping[int, SpikeType] = {}
-        self._theme = LIGHT
-        self._legend = {name: label(name, 10, bold=True) for name in SpectrumPlot.legend(LIGHT)}
+        self._legend = {name: label(name, 10, bold=True) for name in SpectrumPlot.legend()}
         self._pictures = box(self.average, self.scalp, spacing=0)
         self.scalp.setFixedWidth(124)
         self.marks.setMinimumHeight(60)
@@ -48,15 +44,14 @@ class Panel(QWidget):
         for part, (share, most) in zip(parts, HEIGHTS, strict=True):
             part.setFixedHeight(min(round(share * self.height()), most))
 
-    def set_theme(self, theme: Theme) -> None:
-        self._theme = theme
-        for name, colour in SpectrumPlot.legend(theme).items():
+    def apply_theme(self) -> None:
+        for name, colour in SpectrumPlot.legend().items():
             set_text_colour(self._legend[name], colour)
         self._draw_type()
 
     def show_marks(self, marks: Marks, follow: bool) -> None:
-        self.counts.show_marks(marks, self._theme)
-        self.marks.show_marks(marks, self._theme, follow)
+        self.counts.show_marks(marks)
+        self.marks.show_marks(marks, follow)
         if self.counts.clusters and (self.cluster is None or self.cluster not in self.counts.clusters):
             self.choose_type(self.counts.clusters[0])
         self.counts.highlight(self.cluster)
@@ -72,13 +67,10 @@ class Panel(QWidget):
             self.counts.highlight(cluster)
             self._draw_type()
 
-    def show_spectra(self, spectra: Mapping[Signal, tuple[Array, Array] | None], lines_hz: Sequence[float]) -> None:
-        self.spectrum.show_spectra(spectra, lines_hz, self._theme)
-
     def _draw_type(self) -> None:
         spike_type = self._types.get(self.cluster or 0)
         for view in (self.average, self.scalp, self.dipole):
-            view.show_type(spike_type, self._theme)
+            view.show_type(spike_type)
         if spike_type is None:
             self.heading.setText(f"Type {self.cluster}: no average yet" if self.cluster else "No spike type yet")
             return

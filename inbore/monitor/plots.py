@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from inbore.core.types import Array
 from inbore.monitor import packets
 from inbore.monitor.controls import SIGNAL_NAMES
-from inbore.monitor.theme import CAUTION, Theme, tinted
+from inbore.monitor.theme import CAUTION, current_theme, tinted
 from inbore.monitor.widgets import font
 from inbore.session.spike_types import SpikeType
 
@@ -31,7 +31,8 @@ class _Plot(pg.PlotWidget):
             self.getAxis(side).setStyle(tickFont=font(10), maxTickLevel=0)
         self.getAxis("left").setWidth(32)
 
-    def set_theme(self, theme: Theme) -> None:
+    def _apply_theme(self) -> None:
+        theme = current_theme()
         self.setBackground(theme.paper)
         for side in ("left", "bottom"):
             self.getAxis(side).setPen(theme.grid)
@@ -50,8 +51,8 @@ class AveragePlot(_Plot):
         self.addItem(self._all)
         self.addItem(self.largest)
 
-    def show_type(self, spike_type: SpikeType | None, theme: Theme) -> None:
-        self.set_theme(theme)
+    def show_type(self, spike_type: SpikeType | None) -> None:
+        self._apply_theme()
         self._all.setVisible(spike_type is not None)
         self.largest.setVisible(spike_type is not None)
         self.getAxis("left").setStyle(showValues=spike_type is not None)
@@ -60,9 +61,9 @@ class AveragePlot(_Plot):
         average = spike_type.average
         times_ms = 1000 * (np.arange(len(average)) - spike_type.peak) / spike_type.rate_hz
         joined = np.tile(np.arange(len(average)) < len(average) - 1, average.shape[1])
-        pen = pg.mkPen(tinted(theme.faint, OTHERS_OPACITY))
+        pen = pg.mkPen(tinted(current_theme().faint, OTHERS_OPACITY))
         self._all.setData(np.tile(times_ms, average.shape[1]), average.T.ravel(), connect=joined, pen=pen)
-        pen = pg.mkPen(theme.type_colour(spike_type.cluster), width=2)
+        pen = pg.mkPen(current_theme().type_colour(spike_type.cluster), width=2)
         self.largest.setData(times_ms, average[:, spike_type.main_column], pen=pen)
 
 
@@ -82,19 +83,20 @@ class SpectrumPlot(_Plot):
             self.addItem(curve)
 
     @staticmethod
-    def legend(theme: Theme) -> dict[str, str]:
+    def legend() -> dict[str, str]:
+        theme = current_theme()
         return dict(zip(SIGNAL_NAMES.values(), (theme.text, theme.left, theme.right), strict=True))
 
     def show_spectra(
-        self, spectra: Mapping[packets.Signal, tuple[Array, Array] | None], lines_hz: Sequence[float], theme: Theme
+        self, spectra: Mapping[packets.Signal, tuple[Array, Array] | None], lines_hz: Sequence[float]
     ) -> None:
-        self.set_theme(theme)
+        self._apply_theme()
         top_db = 20
         for signal, curve in self.curves.items():
             hz, power = spectra.get(signal) or (np.empty(0), np.empty(0))
             shown = (hz > 0) & (hz <= HIGHEST_HZ)
             db = 10 * np.log10(np.maximum(power[shown], FLOOR_UV2_PER_HZ))
-            curve.setData(hz[shown], db, pen=pg.mkPen(self.legend(theme)[SIGNAL_NAMES[signal]]))
+            curve.setData(hz[shown], db, pen=pg.mkPen(self.legend()[SIGNAL_NAMES[signal]]))
             top_db = max(top_db, db.max(initial=0))
         self.setYRange(-25, 20 * np.ceil(top_db / 20) + 5, padding=0)
         self._lines.setData(

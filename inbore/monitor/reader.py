@@ -12,13 +12,13 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QWidget
 from inbore.core.settings import Settings
 from inbore.core.strings import one_line
 from inbore.core.types import Event
-from inbore.monitor.browser import Browser
+from inbore.monitor.browser import Browser, OwnMontages
 from inbore.monitor.browser_keys import display_keys, moving_keys
 from inbore.monitor.keys import KeyList, Shortcut, hint_line, run_shortcut
 from inbore.monitor.packets import Signal
 from inbore.monitor.pointing import pointed_spike
 from inbore.monitor.status import Banner, StatusLine
-from inbore.monitor.theme import DARK, LIGHT
+from inbore.monitor.theme import DARK, LIGHT, Theme, current_theme
 from inbore.monitor.viewable import Viewable
 from inbore.monitor.widgets import box, button
 from inbore.session.marks import SEIZURE, Mark
@@ -36,9 +36,10 @@ class Reader(Browser):
         recording: Viewable,
         settings: Settings,
         signals: Sequence[Signal],
+        montages: OwnMontages,
         status_px: int,
     ) -> None:
-        super().__init__(recording, settings, signals)
+        super().__init__(recording, settings, signals, montages)
         self.setWindowTitle(one_line(title))
         self.faults: list[str] = []
         self.side: QWidget = self.panel
@@ -61,7 +62,7 @@ class Reader(Browser):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setFocus()
         self.resize(*FIRST_SIZE_PX)
-        self._apply_theme()
+        self._set_theme(LIGHT)
         self.lay_out_traces()
 
     def cover_traces(self, cover: QWidget) -> None:
@@ -201,12 +202,10 @@ class Reader(Browser):
         self.redraw()
 
     def switch_theme(self) -> None:
-        self.theme = DARK if self.theme is LIGHT else LIGHT
-        self._apply_theme()
+        self._set_theme(DARK if current_theme() is LIGHT else LIGHT)
 
-    def _apply_theme(self) -> None:
-        QApplication.setPalette(self.theme.palette())
-        self.view.theme = self.overview.theme = self.theme
-        self.panel.set_theme(self.theme)
+    def _set_theme(self, theme: Theme) -> None:
+        QApplication.setPalette(theme.palette())
+        self.panel.apply_theme()
         self.show_marks(self.marks)
         self.update()

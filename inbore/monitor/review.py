@@ -2,7 +2,7 @@
 
 import signal
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from inbore.core.clock import clock
 from inbore.core.errors import InputError
 from inbore.core.types import Event
 from inbore.dsp.display import display_rate_hz
-from inbore.head.montages import Derivation
+from inbore.monitor.browser import OwnMontages
 from inbore.monitor.decisions import Decisions
 from inbore.monitor.finder import Finder
 from inbore.monitor.keys import Shortcut, run_shortcut
@@ -24,6 +24,7 @@ from inbore.monitor.recorded import Recorded
 from inbore.monitor.review_commands import Commands
 from inbore.monitor.sorter import Sorter
 from inbore.monitor.status import review_tiles
+from inbore.monitor.theme import current_theme
 from inbore.monitor.threshold_bar import ThresholdBar
 from inbore.monitor.widgets import application, box, button, call_every
 from inbore.session.marks import Mark, is_near, is_within
@@ -36,18 +37,14 @@ from inbore.session.spike_types import type_members
 POLL_MS = 150  # too short to notice, and longer than a held key's repeat
 MOST_PROPOSED = 200  # the best of a search; a few minutes of deciding
 
-OwnMontages = Mapping[str, Sequence[Derivation]]
-
 
 class ReviewWindow(Reader):
     def __init__(self, session: Session, montages: OwnMontages | None = None) -> None:
         self.review, self.recorded = Review(session.folder, session.events), Recorded(session)
         self._session = session
         self._name = ", ".join(filter(None, (session.info.get("patient"), session.folder.resolve().name)))
-        signals = self.recorded.signals
-        super().__init__(f"inbore review: {self._name}", self.recorded, session.settings, signals, status_px=44)
-        self.remarks += self.montages.add(montages or {})
-        self.controls.montage.offer(self.montages.names)
+        title, signals = f"inbore review: {self._name}", self.recorded.signals
+        super().__init__(title, self.recorded, session.settings, signals, montages or {}, status_px=44)
         self.decisions = Decisions(self, self.review, self._refresh)
         self.sorter = Sorter(self, self.decisions, self.recorded.read_clean)
         self.commands, self.finder = Commands(self, self.decisions, self.sorter), Finder()
@@ -215,7 +212,7 @@ class ReviewWindow(Reader):
             self._computed = computed
             self.redraw()
         chosen = self.controls.signal.value
-        shown = (self.start_s, self.page_s, chosen, computed, self.theme, self.bad_labels)
+        shown = (self.start_s, self.page_s, chosen, computed, current_theme(), self.bad_labels)
         if shown != self._spectra_of:
             self._spectra_of = shown
             self.sorter.refresh()

@@ -92,7 +92,6 @@ class Sorter:
         marks = self._marks()
         self._first = min(self._first, max(len(marks) - 1, 0)) // capacity * capacity
         shown = marks[self._first :][:capacity]
-        self.gallery.theme = reader.theme
         self.gallery.show_pageful(self._pageful(self._title(marks, len(shown)), shown))
 
     def _of_type(self) -> list[Mark]:

@@ -10,7 +10,7 @@ from inbore.core.clock import clock
 from inbore.core.strings import one_line
 from inbore.monitor.marks import Marks, note_text
 from inbore.monitor.overlays import flag_text
-from inbore.monitor.theme import LIGHT, Theme
+from inbore.monitor.theme import current_theme
 from inbore.monitor.widgets import font, tooltip
 from inbore.session.marks import GENERALISED, Mark
 
@@ -63,7 +63,6 @@ class _MarkModel(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[Mark] = []
-        self.theme = LIGHT
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.rows)
@@ -82,9 +81,9 @@ class _MarkModel(QAbstractTableModel):
             score = "" if mark.event.score is None else f"score {mark.event.score:.2f}"
             return tooltip("  ".join(cell for cell in (*_cells(mark), score) if cell))
         if role == Role.ForegroundRole and mark.verdict == "rejected":
-            return QColor(self.theme.faint)
+            return QColor(current_theme().faint)
         if role == Role.ForegroundRole and index.column() == 1:
-            return QColor(self.theme.text) if mark.role == "bad" else self.theme.mark_colour(mark)
+            return QColor(current_theme().text) if mark.role == "bad" else current_theme().mark_colour(mark)
         return None
 
 
@@ -101,12 +100,12 @@ class MarkList(QTableView):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.clicked.connect(self._choose)
 
-    def show_marks(self, marks: Marks, theme: Theme, follow: bool) -> None:
+    def show_marks(self, marks: Marks, follow: bool) -> None:
         """With `follow` it shows the latest marks, except while the pointer is on it."""
-        if marks.listed != self._model.rows or theme != self._model.theme:
+        if marks.listed != self._model.rows:
             position = self.verticalScrollBar().value()
             self._model.beginResetModel()
-            self._model.rows, self._model.theme = marks.listed, theme
+            self._model.rows = marks.listed
             self._model.endResetModel()
             self.doItemsLayout()
             self.verticalScrollBar().setValue(position)
@@ -138,8 +137,8 @@ class CountTable(QTableWidget):
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.cellClicked.connect(self._choose)
 
-    def show_marks(self, marks: Marks, theme: Theme) -> None:
-        counts, runs = marks.counts(), [run.run for run in reversed(marks.runs)]
+    def show_marks(self, marks: Marks) -> None:
+        counts, runs, theme = marks.counts(), [run.run for run in reversed(marks.runs)], current_theme()
         if self._shown == (counts, runs, theme):
             return
         self._shown, self.clusters = (counts, runs, theme), list(counts)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from PySide6.QtGui import QColor, QPalette
+from PySide6.QtWidgets import QApplication
 
 from inbore.head.montages import Side
 from inbore.session.marks import Mark
@@ -80,6 +81,11 @@ DARK = Theme(
     ecg="#6fd98f",
     types=("#ffa040", "#c79bff", "#4dd0e1", "#ff80ab", "#b2d948", "#ffe066"),
 )
+
+
+def current_theme() -> Theme:
+    """The theme whose palette the application has. Qt repaints every widget when that palette changes."""
+    return DARK if QApplication.palette().window().color() == QColor(DARK.window) else LIGHT
 
 
 def tinted(colour: QColor | str, opacity: float) -> QColor:

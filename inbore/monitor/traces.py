@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 from inbore.monitor.overlays import Overlays
 from inbore.monitor.page import HEADER_PX, LABELS_PX, Page, Sheet, baselines
 from inbore.monitor.paper import PagePainter
-from inbore.monitor.theme import LIGHT
+from inbore.monitor.theme import current_theme
 from inbore.session.marks import Mark
 
 GRAB_PX = 6  # a click this near a mark is on it, and a hand that moves less has not dragged
@@ -31,7 +31,6 @@ class TraceView(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.page: Page | None = None
-        self.theme = LIGHT
         self.marks_move = False
         self._painter = PagePainter()
         self._pressed_x: float | None = None
@@ -48,7 +47,7 @@ class TraceView(QWidget):
     @property
     def sheet(self) -> Sheet:
         assert self.page
-        return Sheet(self.page, self.width(), self.height(), self.theme)
+        return Sheet(self.page, self.width(), self.height(), current_theme())
 
     def show_page(self, page: Page) -> None:
         self.page = page
@@ -103,7 +102,7 @@ class TraceView(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
             if self.page is None:
-                painter.fillRect(self.rect(), QColor(self.theme.paper))
+                painter.fillRect(self.rect(), QColor(current_theme().paper))
                 return
             self._painter.paint(painter, self.sheet, self.devicePixelRatioF())
             if self._held and self._dragged_to_s is not None:

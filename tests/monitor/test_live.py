@@ -23,6 +23,7 @@ from inbore.monitor.packets import (
     SilenceFaults,
 )
 from inbore.monitor.page import LABELS_PX, PIXELS_PER_MM, baselines
+from inbore.monitor.theme import current_theme
 from inbore.session.events import fold_corrections
 from tests.monitor.scene import EVENTS, LABELS, LAYOUT, cells, click_row, click_time, packet, pixels
 
@@ -164,7 +165,7 @@ def test_the_list_jumps_to_a_spike_and_shows_its_type(window, qtbot):
     y, x = np.unravel_index((scalp[..., 2] - scalp[..., 0]).argmax(), scalp.shape[:2])
     assert x > scalp.shape[1] / 2 and y < scalp.shape[0] / 2  # blue at the right front
     top = pixels(window.panel.dipole)[:, : window.panel.dipole.width() // 3]
-    y, x = np.nonzero((top == window.theme.type_colour(2).getRgb()[:3]).all(axis=2))
+    y, x = np.nonzero((top == current_theme().type_colour(2).getRgb()[:3]).all(axis=2))
     assert x.min() > top.shape[1] / 2 and y.max() < top.shape[0] / 2
 
 
