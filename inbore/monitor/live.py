@@ -8,6 +8,7 @@ from PySide6.QtGui import QCloseEvent, QResizeEvent
 
 from inbore.core.clock import clock
 from inbore.core.types import Event
+from inbore.monitor.banners import SeizureBanner
 from inbore.monitor.bold_panel import BoldPanel
 from inbore.monitor.end_question import EndQuestion
 from inbore.monitor.history import History
@@ -19,7 +20,6 @@ from inbore.monitor.patient_field import PatientField
 from inbore.monitor.pointing import AIM_S
 from inbore.monitor.reader import Reader
 from inbore.monitor.run_table import RunTable
-from inbore.monitor.seizure_banner import SeizureBanner
 from inbore.monitor.side_panels import SidePanels
 from inbore.monitor.status import PATIENT, live_tiles
 from inbore.monitor.widgets import button

@@ -4,17 +4,18 @@ import math
 from typing import get_args
 
 import numpy as np
-from PySide6.QtCore import QRectF, QSize
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QImage, QPainter
 
+from inbore.core.strings import one_line
 from inbore.core.types import Array
 from inbore.dsp.display import round_up, typical_swing
-from inbore.head.montages import Side
+from inbore.head.montages import Side, Trace
 from inbore.monitor.overlays import Overlays
-from inbore.monitor.page import ECG_PX, HEADER_PX, PIXELS_PER_MM, Sheet, baselines, pen_limit_px
+from inbore.monitor.page import AXIS_PX, ECG_PX, HEADER_PX, LABELS_PX, PIXELS_PER_MM, Sheet, baselines, pen_limit_px
 from inbore.monitor.raster import deflections, draw_trace
-from inbore.monitor.theme import tinted
-from inbore.monitor.trace_labels import label_column
+from inbore.monitor.theme import CAUTION, Theme, tinted
+from inbore.monitor.widgets import font
 
 SPIKE_BAND_S = 0.04  # is tinted on either side of a spike's peak
 SPIKE_OPACITY = 0.13
@@ -22,6 +23,7 @@ FINE_GRID_OPACITY = 0.28
 FIRST_ECG_UV_PER_MM = 100.0  # as on ECG paper
 ECG_PERCENT = 99.5  # of the ECG stays within its row: the R waves, but not a rare artifact
 ECG_SUITS = (0.3, 1.2)  # the gain that it needs over the one it has; wider than one step, so the gain does not flicker
+Align = Qt.AlignmentFlag
 
 
 class PagePainter:
@@ -40,7 +42,7 @@ class PagePainter:
         # Setting 64 names takes as long as drawing their traces, so they are kept until they change.
         wanted = (sheet.page.traces, sheet.height, ratio, sheet.theme, self._ecg_uv_per_mm)
         if wanted != self._labelled:
-            self._labelled, self._labels = wanted, label_column(*wanted)
+            self._labelled, self._labels = wanted, _label_column(*wanted)
         painter.drawImage(0, 0, self._labels)
         Overlays(painter, sheet).paint()
 
@@ -84,3 +86,26 @@ class PagePainter:
             needed = max(2 * swing_uv / ECG_PX * PIXELS_PER_MM, 5)
             if not ECG_SUITS[0] < needed / self._ecg_uv_per_mm < ECG_SUITS[1]:
                 self._ecg_uv_per_mm = round_up(needed)
+
+
+def _label_column(traces: list[Trace], height_px: int, ratio: float, theme: Theme, ecg_uv_per_mm: float) -> QImage:
+    """`ratio` is the screen's pixels to one of Qt's. A bad channel's name stands on amber."""
+    zeros, row_px = baselines(traces, height_px)
+    image = QImage(round(LABELS_PX * ratio), round(height_px * ratio), QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(ratio)
+    image.fill(QColor(theme.window))
+    with QPainter(image) as painter:
+        painter.setFont(font(min(max(int(row_px) - 1, 10), 13)))
+        for trace, zero in zip(traces, zeros, strict=True):
+            if trace.bad:
+                half = min(row_px / 2, 9)
+                painter.fillRect(QRectF(0, zero - half, LABELS_PX, 2 * half), QColor(CAUTION))
+            painter.setPen(QColor("black") if trace.bad else theme.side_colour(trace.side))
+            text = painter.fontMetrics().elidedText(one_line(trace.label), Qt.TextElideMode.ElideMiddle, LABELS_PX - 8)
+            painter.drawText(QRectF(2, zero - 9, LABELS_PX - 8, 18), Align.AlignRight | Align.AlignVCenter, text)
+        if any(trace.side == "ecg" for trace in traces):
+            painter.setFont(font(10))
+            painter.setPen(theme.side_colour("ecg"))
+            box = QRectF(0, height_px - AXIS_PX - 12, LABELS_PX - 6, 14)
+            painter.drawText(box, Align.AlignRight, f"{ecg_uv_per_mm:g} µV/mm")
+    return image

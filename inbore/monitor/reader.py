@@ -12,12 +12,13 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QWidget
 from inbore.core.settings import Settings
 from inbore.core.strings import one_line
 from inbore.core.types import Event
+from inbore.monitor.banners import Banner
 from inbore.monitor.browser import Browser, OwnMontages
 from inbore.monitor.browser_keys import display_keys, moving_keys
 from inbore.monitor.keys import KeyList, Shortcut, hint_line, run_shortcut
 from inbore.monitor.packets import Signal
 from inbore.monitor.pointing import pointed_spike
-from inbore.monitor.status import Banner, StatusLine
+from inbore.monitor.status import StatusLine
 from inbore.monitor.theme import DARK, LIGHT, Theme, current_theme
 from inbore.monitor.viewable import Viewable
 from inbore.monitor.widgets import box, button

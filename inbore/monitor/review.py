@@ -71,7 +71,7 @@ class ReviewWindow(Reader):
         self.cover_traces(self.sorter.gallery)
         self.view.marks_move = True
         self.view.flag_dragged.connect(self.decisions.move)
-        self.view.label_clicked.connect(self.commands.offer_channels_of)
+        self.view.label_clicked.connect(lambda trace: self.commands.offer_channels(trace.electrodes))
         self.controls.changed.connect(self.sorter.refresh)
         self.panel.counts.chosen.connect(self.sorter.refresh)
         self.threshold.moved.connect(self._show_spikes)

@@ -7,7 +7,6 @@ from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QMenu, QWidget
 
 from inbore.core.strings import one_line
-from inbore.head.montages import Trace
 from inbore.monitor.decisions import Decisions
 from inbore.monitor.keys import Shortcut
 from inbore.monitor.reader import Reader
@@ -66,9 +65,6 @@ class Commands:
             stretch=True,
         )
 
-    def offer_channels_of(self, trace: Trace) -> None:
-        self._offer_channels(trace.electrodes)
-
     def _judge(self, accept: bool) -> None:
         (self._sorter.judge_rest if self._sorter.active else self._decisions.judge)(accept)
 
@@ -87,9 +83,9 @@ class Commands:
         self.menu.popup(self._reader.view.mapToGlobal(self._reader.view.rect().center()))
 
     def _offer_all_channels(self) -> None:
-        self._offer_channels(self._reader.recording.layout.electrical.tolist())
+        self.offer_channels(self._reader.recording.layout.electrical.tolist())
 
-    def _offer_channels(self, columns: Iterable[int]) -> None:
+    def offer_channels(self, columns: Iterable[int]) -> None:
         self.menu.clear()
         for name in (self._reader.recording.layout.labels[column] for column in columns):
             bad = name in self._reader.bad_labels

@@ -1,32 +1,29 @@
-"""The status line, large enough to read from across the room, and the banners under it."""
+"""The status line, large enough to read from across the room."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from PySide6.QtCore import QRectF, Qt, QTimer, Signal
+from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QApplication, QSizePolicy, QWidget
+from PySide6.QtWidgets import QWidget
 
 from inbore.core.clock import clock
 from inbore.core.strings import one_line
 from inbore.filters.gradient.summary import HIGH_RESIDUE
 from inbore.monitor.theme import ALARM, CAUTION, GOOD
-from inbore.monitor.widgets import font, tooltip
+from inbore.monitor.widgets import font
 
 LOW_DISK_S = 3600  # a session would not fit
 CRITICAL_DISK_S = 600  # as the recorder's alarm
 LONG_DELAY_S = 1.0  # several times what the stages hold back
-FLASH_MS = 500  # once a second, well below the rates that provoke seizures
 SMALLEST_TEXT_PX = 12  # text is cut short sooner than made smaller than this
 FITTING_SHARE = 0.97  # of a box; a font's width does not shrink quite in step with its size
 TILE_GAP_PX, TILE_TITLE_PX, TILE_HEAD_PX = 4, 11, 17
 VALUE_SHARE = 0.72  # of the height under a tile's title, which leaves room for descenders
-BANNER_PX, ALARM_PX, LINE_GAP_PX = 15, 26, 9
 NARROW, WIDE, WIDER, WIDEST = 0.75, 1.6, 2.3, 3.4  # tiles, so that their longest texts fit a screen of 1366 pixels
 UNKNOWN = "–"
 PATIENT = "PATIENT (Ctrl+P)"
-FLASHED = ("#ffea00", "black")
 
 Level = Literal["plain", "good", "caution", "alarm"]
 LOOKS = {"good": (GOOD, "white"), "caution": (CAUTION, "black"), "alarm": (ALARM, "white")}
@@ -156,51 +153,6 @@ class StatusLine(QWidget):
                 painter.setPen(QColor(ink))
                 draw_fitted(painter, box.adjusted(8, 3, -6, -under_title_px), tile.title, TILE_TITLE_PX, bold=False)
                 draw_fitted(painter, box.adjusted(8, 15, -6, 0), tile.value, round(VALUE_SHARE * under_title_px), True)
-
-
-class Banner(QWidget):
-    """Lines of text on colour; hidden while there are none. An alarm flashes, and beeps when it is raised."""
-
-    MAX_LINES = 3
-
-    def __init__(self, alarm: bool) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-        self._alarm, self._pixels, self._lit = alarm, ALARM_PX if alarm else BANNER_PX, True
-        self._flasher = QTimer(self, interval=FLASH_MS)
-        self._flasher.timeout.connect(self._flash)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.hide()
-
-    def show_lines(self, lines: Sequence[str]) -> None:
-        lines = [one_line(line) for line in lines]
-        if lines == self.lines:
-            return
-        if self._alarm and len(lines) > len(self.lines):
-            QApplication.beep()
-            QApplication.alert(self.window())
-            self._flasher.start()
-        if not lines:
-            self._flasher.stop()
-        self.lines = lines
-        self.setToolTip(tooltip("\n".join(lines)))
-        self.setFixedHeight(min(len(lines), self.MAX_LINES) * (self._pixels + LINE_GAP_PX))
-        self.setVisible(bool(lines))
-        self.update()
-
-    def _flash(self) -> None:
-        self._lit = not self._lit
-        self.update()
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        fill, ink = LOOKS["alarm" if self._alarm else "caution"] if self._lit else FLASHED
-        lines = [*self.lines[: self.MAX_LINES - 1], "   ".join(self.lines[self.MAX_LINES - 1 :])]
-        with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(fill))
-            painter.setPen(QColor(ink))
-            for index, line in enumerate(lines):
-                box = QRectF(8, index * (self._pixels + LINE_GAP_PX), self.width() - 16, self._pixels + LINE_GAP_PX)
-                draw_fitted(painter, box, line, self._pixels, bold=True)
 
 
 def draw_fitted(painter: QPainter, box: QRectF, text: str, pixels: int, bold: bool) -> None:

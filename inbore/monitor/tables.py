@@ -98,7 +98,7 @@ class MarkList(QTableView):
         for column, width in enumerate((78, 74, 46)):
             self.setColumnWidth(column, width)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.clicked.connect(self._choose)
+        self.clicked.connect(lambda index: self.chosen.emit(self._model.rows[index.row()].key))
 
     def show_marks(self, marks: Marks, follow: bool) -> None:
         """With `follow` it shows the latest marks, except while the pointer is on it."""
@@ -120,9 +120,6 @@ class MarkList(QTableView):
         if scroll:
             self.scrollTo(self._model.index(row, 0))
 
-    def _choose(self, index: QModelIndex) -> None:
-        self.chosen.emit(self._model.rows[index.row()].key)
-
 
 class CountTable(QTableWidget):
     """A row for each type; a column for each run, the latest first, and one for the time between runs."""
@@ -135,7 +132,7 @@ class CountTable(QTableWidget):
         self._shown: object = None
         plain_table(self)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.cellClicked.connect(self._choose)
+        self.cellClicked.connect(lambda row, _: self.chosen.emit(self.clusters[row]))
 
     def show_marks(self, marks: Marks) -> None:
         counts, runs, theme = marks.counts(), [run.run for run in reversed(marks.runs)], current_theme()
@@ -158,6 +155,3 @@ class CountTable(QTableWidget):
     def highlight(self, cluster: int | None) -> None:
         if cluster in self.clusters:
             self.selectRow(self.clusters.index(cluster))
-
-    def _choose(self, row: int, column: int) -> None:
-        self.chosen.emit(self.clusters[row])
