@@ -26,10 +26,6 @@ def _by_channel(path: Path, column: str) -> dict[str, str]:
     return {name: text for name, text in pairs if name and text}
 
 
-def _bad_channels(path: Path) -> set[str]:
-    return {name for name, status in _by_channel(path, "status").items() if status.lower() == "bad"}
-
-
 def with_sidecars(stored: Stored, path: Path) -> Stored:
     """The channels' types and the bad stretches; and the other events, if the file has no markers of its own."""
     types = _by_channel(path, "type")
@@ -44,12 +40,13 @@ def with_sidecars(stored: Stored, path: Path) -> Stored:
         known = {marker.sample for marker in stored.markers if marker.bad_samples}
         events = [event for event in events if event.is_bad_stretch and event.sample not in known]
     markers, notes = as_markers(events)
+    bad = {name for name, status in _by_channel(path, "status").items() if status.lower() == "bad"}
     return replace(
         stored,
         channels=channels,
         markers=[*stored.markers, *markers],
         notes=[*stored.notes, *doubts, *notes],
-        bad_channels=[*stored.bad_channels, *_bad_channels(path)],
+        bad_channels=[*stored.bad_channels, *bad],
     )
 
 
@@ -57,9 +54,8 @@ def _events(path: Path, rate_hz: float) -> tuple[list[Annotation], list[str]]:
     table = _sidecar(path, "events", "onset")
     if table is None:
         return [], []
-    onsets_s, column = table.numbers(table.require("onset")), table.find("duration")
-    durations_s = [None] * len(onsets_s) if column is None else table.numbers(column)
-    kinds, values, labels = (_optional(table, name) for name in ("trial_type", "value", "channel"))
+    onsets_s, durations_s = table.numbers(table.require("onset")), table.numbers(table.find("duration"))
+    kinds, values, labels = (table.texts(table.find(name)) for name in ("trial_type", "value", "channel"))
     events = []
     for onset_s, duration_s, kind, value, label in zip(onsets_s, durations_s, kinds, values, labels, strict=True):
         text = value if kind in (None, "marker") else kind
@@ -68,8 +64,3 @@ def _events(path: Path, rate_hz: float) -> tuple[list[Annotation], list[str]]:
             events.append(Annotation(round(onset_s * rate_hz), text, samples, label or ""))
     doubt = encoding_doubt(table.path.name, read_bytes(table.path, MAX_TEXT_BYTES))
     return events, [doubt] if doubt else []
-
-
-def _optional(table: Table, name: str) -> list[str | None]:
-    column = table.find(name)
-    return [None] * len(table.rows) if column is None else table.texts(column)

@@ -20,7 +20,7 @@ from inbore.core.types import Array
 from inbore.files.annotations import Annotation, as_markers
 from inbore.files.encodings import decode, encoding_of
 from inbore.files.gaps import Gap, with_gaps
-from inbore.files.pieces import read_values
+from inbore.files.pieces import read_rows
 from inbore.files.recording import Stored
 
 BLOCK_BYTES = 256
@@ -113,11 +113,10 @@ class _File:
 
     def read_records(self, first: int, last: int) -> Array:
         """(records, values) as whole numbers."""
-        offset, size = self.data_offset + first * self.record_bytes, (last - first) * self.record_bytes
-        stored = read_values(self.path, offset, np.dtype(np.uint8), size)
+        stored = read_rows(self.path, self.data_offset, np.dtype(np.uint8), self.record_bytes, first, last)
         if self.value_bytes == 2:
-            return stored.view("<i2").reshape(last - first, -1)
-        widened = np.zeros((size // 3, 4), np.uint8)
+            return stored.view("<i2")
+        widened = np.zeros((stored.size // 3, 4), np.uint8)
         widened[:, 1:] = stored.reshape(-1, 3)
         return (widened.view("<i4") >> 8).reshape(last - first, -1)
 

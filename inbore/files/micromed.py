@@ -10,7 +10,7 @@ from neo.rawio.micromedrawio import MicromedRawIO
 from inbore.core.channels import Declared
 from inbore.core.types import Array, Marker
 from inbore.files.gaps import Gap, with_gaps
-from inbore.files.pieces import library_errors, read_values
+from inbore.files.pieces import library_errors, read_rows
 from inbore.files.recording import Stored
 
 _NEO_UNITS = {"1": "V"}
@@ -31,8 +31,7 @@ def read(path: Path) -> Stored:
     samples = (int(last["file_offset"]) - offset) // frame_bytes + int(last["shape"][0])
 
     def read_piece(start: int, stop: int) -> Array:
-        values = read_values(path, offset + start * frame_bytes, kind, (stop - start) * len(channels))
-        return values.reshape(-1, len(channels)) + grounds
+        return read_rows(path, offset, kind, len(channels), start, stop) + grounds
 
     started = file.raw_annotations["blocks"][0]["rec_datetime"]
     stored = Stored(channels, float(signals["sampling_rate"][0]), max(samples, 0), read_piece, markers, [], started)

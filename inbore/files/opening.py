@@ -1,6 +1,6 @@
 """From a path to a recording, or to the reason why it cannot be read."""
 
-import importlib
+import importlib.util
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,7 +48,7 @@ def _read(given: Path) -> Stored:
     known = format_of(path)
     if known is None:
         raise InputError(f"{path} {_why_not(path)}")
-    if known.package and not _is_installed(known.package):
+    if known.package and importlib.util.find_spec(known.package) is None:
         raise InputError(f"{path} is in {known.name}'s format, which needs a package: pip install {known.package}")
     module, function = known.reader.split(".")
     try:
@@ -61,12 +61,6 @@ def _read(given: Path) -> Stored:
         note = f"{given.name} is part of a {known.name} set, and was read through {path.name}."
         stored = replace(stored, notes=[note, *stored.notes])
     return with_sidecars(stored, path)
-
-
-def _is_installed(package: str) -> bool:
-    from importlib.util import find_spec
-
-    return find_spec(package) is not None
 
 
 def _why_not(path: Path) -> str:

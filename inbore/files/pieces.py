@@ -14,12 +14,16 @@ from inbore.core.types import Array
 _LONGEST_NAME_BYTES = 255  # on any file system
 
 
-def read_values(path: Path, offset: int, kind: np.dtype, count: int) -> Array:
-    """A plain read: a memory map would count the whole file against the process, and lock it on Windows."""
-    values = np.fromfile(path, kind, count, offset=offset)
+def read_rows(path: Path, offset: int, kind: np.dtype, columns: int, start: int, stop: int) -> Array:
+    """(stop - start, columns) of a matrix that is stored row by row from byte `offset` on.
+
+    A memory map would count the whole file against the process, and lock it on Windows.
+    """
+    count = (stop - start) * columns
+    values = np.fromfile(path, kind, count, offset=offset + start * columns * kind.itemsize)
     if len(values) < count:
         raise InputError(f"{path} became shorter while it was read. Wait until it is copied, then try again.")
-    return values
+    return values.reshape(-1, columns)
 
 
 def beside(path: Path, name: str) -> Path | None:

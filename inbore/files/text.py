@@ -91,13 +91,16 @@ class Table:
             raise InputError(f"{self.path} has no column {names[0]!r} (it has {found}). Name it in the first row.")
         return column
 
-    def texts(self, column: int) -> list[str | None]:
-        """None for an empty cell or `n/a`."""
-        cells = (row.cells[column] if column < len(row.cells) else "" for row in self.rows)
-        return [None if is_empty_cell(cell) else cell for cell in cells]
+    def cells(self, column: int | None) -> list[str]:
+        """A column as it is written. A missing column, and what a short row lacks, are empty."""
+        return [row.cells[column] if column is not None and column < len(row.cells) else "" for row in self.rows]
 
-    def numbers(self, column: int) -> list[float | None]:
-        """None for an empty cell or `n/a`."""
+    def texts(self, column: int | None) -> list[str | None]:
+        """A column with None for an empty cell or `n/a`."""
+        return [None if is_empty_cell(cell) else cell for cell in self.cells(column)]
+
+    def numbers(self, column: int | None) -> list[float | None]:
+        """A column as numbers, with None for an empty cell or `n/a`."""
         texts = self.texts(column)
         numbers = [None if text is None else parse_number(text) for text in texts]
         for row, text, number in zip(self.rows, texts, numbers, strict=True):

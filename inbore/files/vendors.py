@@ -65,38 +65,25 @@ def _through_mne(path: Path, reader: Callable[..., Any], **options: Any) -> tupl
     return replace(stored, read=read_piece), raw
 
 
-def _plainly(reader: Callable[..., Any], **options: Any) -> Callable[[Path], Stored]:
-    return lambda path: _through_mne(path, reader, **options)[0]
-
-
-fif = _plainly(mne.io.read_raw_fif)
-brainvision_protected = _plainly(mne.io.read_raw_brainvision)
-persyst = _plainly(mne.io.read_raw_persyst)
-nicolet = _plainly(mne.io.read_raw_nicolet, ch_type="eeg")
-gdf = _plainly(mne.io.read_raw_gdf)
-neuroelectrics = _plainly(mne.io.read_raw_nedf)
+def _reader(
+    reader: Callable[..., Any], fix: Callable[[Declared], Declared] = lambda channel: channel, **options: Any
+) -> Callable[[Path], Stored]:
+    """One of MNE's readers with its `options`, and with `fix` applied to each channel that it declares."""
+    return lambda path: _with_channels(_through_mne(path, reader, **options)[0], fix)
 
 
 def _with_channels(stored: Stored, change: Callable[[Declared], Declared]) -> Stored:
     return replace(stored, channels=[change(channel) for channel in stored.channels])
 
 
-def eeglab(path: Path) -> Stored:
-    def read_set(path: Path) -> Any:
-        raw = mne.io.read_raw_eeglab(path)
-        # Samples inside the MATLAB file can only be read all at once.
-        return raw.load_data() if Path(raw.filenames[0]).suffix.lower() == ".set" else raw
-
-    return _through_mne(path, read_set)[0]
-
-
 def _in_microvolts(channel: Declared) -> Declared:
     return replace(channel, unit=MICROVOLTS) if channel.unit == "V" else channel
 
 
-def eximia(path: Path) -> Stored:
-    """MNE returns its µV as if they were volts."""
-    return _with_channels(_through_mne(path, mne.io.read_raw_eximia)[0], _in_microvolts)
+def _read_eeglab(path: Path) -> Any:
+    raw = mne.io.read_raw_eeglab(path)
+    # Samples inside the MATLAB file can only be read all at once.
+    return raw.load_data() if Path(raw.filenames[0]).suffix.lower() == ".set" else raw
 
 
 def egi(path: Path) -> Stored:
@@ -107,14 +94,8 @@ def egi(path: Path) -> Stored:
     return replace(stored, has_triggers=True)
 
 
-def neuroscan(path: Path) -> Stored:
-    """Its positions are only those of the traces on the screen."""
-    stored, _ = _through_mne(path, lambda path: mne.io.read_raw_cnt(path, data_format=_cnt_value_type(path)))
-    return _with_channels(stored, lambda channel: replace(channel, position_mm=None))
-
-
-def _cnt_value_type(path: Path) -> str:
-    """The header does not tell. In 32-bit values, every second 16-bit word is small."""
+def _read_neuroscan(path: Path) -> Any:
+    """The header does not tell the size of a value. In 32-bit values, every second 16-bit word is small."""
     with path.open("rb") as file:
         header = file.read(_CNT_HEADER_BYTES)
         if not header.startswith(b"Version"):
@@ -124,7 +105,7 @@ def _cnt_value_type(path: Path) -> str:
         content = file.read(2 * _CNT_PROBE_WORDS)
     words = np.frombuffer(content, "<i2", len(content) // 4 * 2).reshape(-1, 2).astype(int)
     low, high = np.median(np.abs(words[words.any(axis=1)]), axis=0)
-    return "int32" if high * _HIGH_HALF_SMALLER < low else "int16"
+    return mne.io.read_raw_cnt(path, data_format="int32" if high * _HIGH_HALF_SMALLER < low else "int16")
 
 
 def curry(path: Path) -> Stored:
@@ -147,12 +128,6 @@ def _in_volts(channel: Declared) -> Declared:
     return channel if channel.type == "stim" else replace(channel, unit="V")
 
 
-def nihon_kohden(path: Path) -> Stored:
-    """MNE gives no unit to a channel with a Z in its label, and takes FZ, CZ and PZ for something else than EEG."""
-    stored, _ = _through_mne(path, mne.io.read_raw_nihon)
-    return _with_channels(stored, lambda c: _in_volts(replace(c, type="eeg") if is_site(c.label) else c))
-
-
 def bci2000(path: Path) -> Stored:
     """MNE returns the stored counts as if they were volts."""
     stored, _ = _through_mne(path, mne.io.read_raw_bci2k, preload=True)
@@ -167,14 +142,23 @@ def bci2000(path: Path) -> Stored:
     return _with_channels(stored, lambda channel: scaled(channel) if channel.type == "eeg" else channel)
 
 
-def _typed_by_label(stored: Stored) -> Stored:
+def _typed_by_label(channel: Declared) -> Declared:
     """For the formats of which MNE takes every electrode to lie inside the skull."""
-    return _with_channels(stored, lambda channel: replace(channel, type="") if channel.type == "seeg" else channel)
+    return replace(channel, type="") if channel.type == "seeg" else channel
 
 
-def blackrock(path: Path) -> Stored:
-    return _typed_by_label(_through_mne(path, mne.io.read_raw_nsx)[0])
-
-
-def mef(path: Path) -> Stored:
-    return _typed_by_label(_through_mne(path, mne.io.read_raw_mef)[0])
+fif = _reader(mne.io.read_raw_fif)
+brainvision_protected = _reader(mne.io.read_raw_brainvision)
+persyst = _reader(mne.io.read_raw_persyst)
+nicolet = _reader(mne.io.read_raw_nicolet, ch_type="eeg")
+gdf = _reader(mne.io.read_raw_gdf)
+neuroelectrics = _reader(mne.io.read_raw_nedf)
+eeglab = _reader(_read_eeglab)
+blackrock = _reader(mne.io.read_raw_nsx, _typed_by_label)
+mef = _reader(mne.io.read_raw_mef, _typed_by_label)
+# MNE returns its µV as if they were volts.
+eximia = _reader(mne.io.read_raw_eximia, _in_microvolts)
+# Its positions are only those of the traces on the screen.
+neuroscan = _reader(_read_neuroscan, lambda channel: replace(channel, position_mm=None))
+# MNE gives no unit to a channel with a Z in its label, and takes FZ, CZ and PZ for something else than EEG.
+nihon_kohden = _reader(mne.io.read_raw_nihon, lambda c: _in_volts(replace(c, type="eeg") if is_site(c.label) else c))

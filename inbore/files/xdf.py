@@ -147,16 +147,11 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
     """pyxdf reports damage only to its log."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("pyxdf.pyxdf")
-
-    def keep_unprinted(record: logging.LogRecord) -> bool:
-        records.append(record)
-        return False
-
-    logger.addFilter(keep_unprinted)
+    logger.addFilter(records.append)  # returns None, so the record is not printed
     try:
         yield records
     finally:
-        logger.removeFilter(keep_unprinted)
+        logger.removeFilter(records.append)
 
 
 class _Receiver:

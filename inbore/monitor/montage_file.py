@@ -5,7 +5,7 @@ from pathlib import Path
 
 from inbore.core.errors import InputError
 from inbore.core.strings import one_line
-from inbore.files.text import Table, read_table
+from inbore.files.text import read_table
 from inbore.head.montages import AVERAGE, Derivation
 
 MOST_TRACES = 2000  # many montages of the largest nets
@@ -23,7 +23,8 @@ def read_montages(path: Path) -> dict[str, list[Derivation]]:
     channel_column, reference_column = table.find(*_CHANNEL_COLUMN), table.find(*_REFERENCE_COLUMN)
     if channel_column is None or not 0 < len(table.rows) <= MOST_TRACES:
         raise InputError(f"{path} is no table of montages with 1 to {MOST_TRACES} traces. {_EXAMPLE}")
-    columns = (_cells(table, column) for column in (table.find(*_MONTAGE_COLUMN), channel_column, reference_column))
+    wanted = (table.find(*_MONTAGE_COLUMN), channel_column, reference_column)
+    columns = ([one_line(text or "").strip() for text in table.texts(column)] for column in wanted)
     montages: dict[str, list[Derivation]] = {}
     name = path.stem
     for row, named, channel, reference in zip(table.rows, *columns, strict=True):
@@ -33,12 +34,6 @@ def read_montages(path: Path) -> dict[str, list[Derivation]]:
         if channel:
             montages.setdefault(name, []).append(_derivation(channel, reference))
     return montages
-
-
-def _cells(table: Table, column: int | None) -> list[str]:
-    if column is None:
-        return [""] * len(table.rows)
-    return [one_line(text or "").strip() for text in table.texts(column)]
 
 
 def _derivation(channel: str, reference: str) -> Derivation:

@@ -99,16 +99,12 @@ def read_events(path: Path, unfinished: bool = False) -> list[Event]:
         table = _without_torn_row(table)
 
     def texts(name: str) -> list[str | None]:
-        column = table.header.index(name) if name in table.header else len(table.header)
-        cells = (row.cells[column] if column < len(row.cells) else "" for row in table.rows)
-        return [None if text in ("", EMPTY) else text.removeprefix(_GUARD) for text in cells]
-
-    def numbers(name: str) -> list[Any]:
-        return table.numbers(table.header.index(name)) if name in table.header else [None] * len(table.rows)
+        return [None if text in ("", EMPTY) else text.removeprefix(_GUARD) for text in table.cells(table.find(name))]
 
     table.require("onset")
     table.require("trial_type")
-    columns = {name: texts(name) if name in ("trial_type", "value", "channel") else numbers(name) for name in COLUMNS}
+    textual = ("trial_type", "value", "channel")
+    columns = {name: texts(name) if name in textual else table.numbers(table.find(name)) for name in COLUMNS}
     extras = {name: texts(name) for name in table.header if name and name not in COLUMNS}
     events = []
     for i, row in enumerate(table.rows):

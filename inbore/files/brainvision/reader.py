@@ -1,6 +1,8 @@
 """Finding the three files of a set, and reading its samples in pieces."""
 
+from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -8,11 +10,13 @@ import numpy as np
 from inbore.core.errors import InputError
 from inbore.core.limits import MAX_TEXT_BYTES
 from inbore.core.types import Array
+from inbore.files import text_samples
 from inbore.files.brainvision.header import Header, read_header
 from inbore.files.brainvision.markers import MarkerFile, read_markers
 from inbore.files.encodings import encoding_doubt
-from inbore.files.pieces import beside, read_values
+from inbore.files.pieces import beside, read_rows
 from inbore.files.recording import Stored
+from inbore.files.spool import Spool
 from inbore.files.text import read_bytes
 
 _DATA_SUFFIXES = (".eeg", ".dat")
@@ -34,12 +38,7 @@ def read(header_path: Path) -> Stored:
     notes += _encoding_notes(header_path, marker_path)
     labels = [channel.label for channel in header.channels]
     found = read_markers(marker_path, labels) if marker_path else MarkerFile([], None, [])
-    if header.sample_type:
-        samples, reader = _binary(data_path, header, notes)
-    else:
-        from inbore.files.brainvision.ascii import read_ascii
-
-        samples, reader = read_ascii(data_path, header)
+    samples, reader = _binary(data_path, header, notes) if header.sample_type else _ascii(data_path, header)
     notes += found.notes
     return Stored(
         header.channels, header.rate_hz, samples, reader, found.markers, notes, found.started, settled=header.settled
@@ -94,13 +93,28 @@ def _binary(path: Path, header: Header, notes: list[str]) -> tuple[int, Reader]:
         samples = promised
     elif left_over or promised > samples:
         notes.append(f"{path.name} is cut short; its {samples} whole samples are read.")
+    if header.by_channel:
+        return samples, _vectorized(partial(read_rows, path, offset, kind, 1), samples, count)
+    return samples, partial(read_rows, path, offset, kind, count)
 
-    def multiplexed(start: int, stop: int) -> Array:
-        values = read_values(path, offset + start * count * kind.itemsize, kind, (stop - start) * count)
-        return values.reshape(-1, count)
 
-    def vectorized(start: int, stop: int) -> Array:
-        firsts = (offset + (channel * samples + start) * kind.itemsize for channel in range(count))
-        return np.column_stack([read_values(path, first, kind, stop - start) for first in firsts])
+def _ascii(path: Path, header: Header) -> tuple[int, Reader]:
+    count, skipped = len(header.channels), (header.count("skiplines"), header.count("skipcolumns"))
+    if not header.by_channel:
+        rows = Spool(count)
+        for block in text_samples.by_sample(path, count, *skipped):
+            rows.add(block)
+        return rows.samples, rows.read
+    values, lengths = Spool(1), Counter[int]()
+    for line, stretch in text_samples.by_channel(path, *skipped):
+        values.add(stretch)
+        lengths[line] += len(stretch)
+    if len(lengths) != count or len(set(lengths.values())) != 1:
+        raise InputError(f"{path} does not hold {count} lines of equal length, one for each channel. Export it again.")
+    samples = values.samples // count
+    return samples, _vectorized(values.read, samples, count)
 
-    return samples, vectorized if header.by_channel else multiplexed
+
+def _vectorized(read: Reader, samples: int, channels: int) -> Reader:
+    """A reader of all channels, from a reader of one long column that holds them one after the other."""
+    return lambda start, stop: np.hstack([read(i * samples + start, i * samples + stop) for i in range(channels)])

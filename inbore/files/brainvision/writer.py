@@ -1,7 +1,7 @@
 """Writing a set as the samples arrive."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -30,7 +30,8 @@ class BrainVisionWriter:
         steps = [resolution_uv if channel.unit == MICROVOLTS else 1 for channel in layout.channels]
         self._steps = np.array(steps, np.float32) if resolution_uv else None
         with ExitStack() as files:
-            header, self._markers, self._data = (_open(path, suffix, files) for suffix in (".vhdr", ".vmrk", ".eeg"))
+            paths = (path.with_suffix(suffix) for suffix in (".vhdr", ".vmrk", ".eeg"))
+            header, self._markers, self._data = (files.enter_context(closing(AppendOnlyFile(each))) for each in paths)
             header.append(header_text(path.stem, layout, resolution_uv).encode())
             header.sync()
             header.close()
@@ -75,9 +76,3 @@ class BrainVisionWriter:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-
-def _open(path: Path, suffix: str, files: ExitStack) -> AppendOnlyFile:
-    file = AppendOnlyFile(path.with_suffix(suffix))
-    files.callback(file.close)
-    return file
