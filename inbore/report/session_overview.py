@@ -31,16 +31,9 @@ def overview(session: Session) -> Figure:
             )
             covered[1 + min(int(first), pixels - 1) : 1 + min(int(last) + 1, pixels)] = True
         drawing.text(LEFT - 8, y, name, "end")
-        drawing.add("rect", x=LEFT, y=y - 8, width=pixels, height=16, fill="#f3f5f8")
+        drawing.rect(LEFT, y - 8, pixels, 16, "#f3f5f8")
         for first, last in np.flatnonzero(np.diff(covered)).reshape(-1, 2):
-            drawing.add(
-                "rect",
-                x=LEFT + first,
-                y=y - 8,
-                width=max(last - first, 3 * (name == "Seizures")),
-                height=16,
-                fill=colour,
-            )
+            drawing.rect(LEFT + first, y - 8, max(last - first, 3 * (name == "Seizures")), 16, colour)
     minutes = duration_s > _MINUTES_FROM_S
     span = (0, duration_s / 60 if minutes else duration_s)
     x_axis(drawing, LEFT, LEFT + pixels, len(rows) * 22 + 4, span, "minutes" if minutes else "seconds")

@@ -112,12 +112,11 @@ def _cleaned_panel(
         x, end = np.interp((event.onset_s, event.onset_s + event.duration_s), span_s, sides)
         bad = event.kind.startswith("BAD_") and not event.channel
         if event.kind == "heartbeat":
-            drawing.add("rect", x=x - 1, y=bottom - 8, width=3, height=8, fill=GREEN)
+            drawing.rect(x - 1, bottom - 8, 3, 8, GREEN)
         elif event.kind == "spike":
-            drawing.add("rect", x=x - 5, y=_TOP, width=10, height=bottom - _TOP, fill=INK, opacity=_SHADE)
+            drawing.rect(x - 5, _TOP, 10, bottom - _TOP, INK, opacity=_SHADE)
         elif event.kind == SEIZURE or bad:
-            box = {"x": x, "y": _TOP, "width": max(end - x, 4), "height": bottom - _TOP}
-            drawing.add("rect", **box, fill=AMBER if bad else RED, opacity=_SHADE)
+            drawing.rect(x, _TOP, max(end - x, 4), bottom - _TOP, AMBER if bad else RED, opacity=_SHADE)
     weights = weight_matrix(traces, len(session.layout.channels))
     columns = np.flatnonzero(weights.any(axis=1))
     values = _in_display_band(session.clean, span_s[0], span_s[1] - span_s[0], columns) @ weights[columns]

@@ -43,6 +43,9 @@ class Drawing:
         path = "".join(moves.tolist()) % tuple(tenths.ravel().tolist())
         self.add("path", d=path, transform="scale(0.1)", **style | more)
 
+    def rect(self, x: float, y: float, width: float, height: float, fill: str, **more: float | str) -> None:
+        self.add("rect", x=x, y=y, width=width, height=height, fill=fill, **more)
+
     def image(self, x: float, y: float, size: float, rgba: Array) -> None:
         self.add("image", x=x, y=y, width=size, height=size, href="data:image/png;base64," + _png(rgba))
 

@@ -3,7 +3,6 @@
 Everything here is filtered without delay, thinned to about 200 Hz and referenced to the average of its channels.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from inbore.core.types import Array
 from inbore.dsp.iir import butterworth, zero_phase
 from inbore.head.electrodes import Electrodes, locate
 from inbore.session.reader import Session
-from inbore.session.spike_types import type_members
+from inbore.session.spike_types import by_type, type_members
 
 BAND_HZ = (1.6, 35.0)  # Bénar 2005, IV.D
 RATE_HZ = 200.0  # the same
@@ -47,10 +46,7 @@ class Average:
 
 def spike_types(session: Session) -> dict[int | None, list[float]]:
     """The reviewed spikes' times by type, largest type first. Those without a type are under None."""
-    types = defaultdict(list)
-    for spike in session.spikes():
-        types[spike.cluster].append(spike.onset_s)
-    return dict(sorted(types.items(), key=lambda item: -len(item[1])))
+    return {cluster: [spike.onset_s for spike in spikes] for cluster, spikes in by_type(session.spikes()).items()}
 
 
 def generalised_types(session: Session) -> set[int | None]:

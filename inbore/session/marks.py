@@ -95,10 +95,10 @@ def distinct(marks: Iterable[Mark]) -> list[Mark]:
     return named
 
 
-def is_near(times_s: list[float], time_s: float, reach_s: float = SAME_SPIKE_S) -> bool:
-    """Whether any of these times, which are in order, lies within reach."""
-    at = bisect_left(times_s, time_s - reach_s)
-    return at < len(times_s) and times_s[at] <= time_s + reach_s
+def is_near(times_s: list[float], time_s: float) -> bool:
+    """Whether any of these times, which are in order, lies within `SAME_SPIKE_S` of `time_s`."""
+    at = bisect_left(times_s, time_s - SAME_SPIKE_S)
+    return at < len(times_s) and times_s[at] <= time_s + SAME_SPIKE_S
 
 
 def joined(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -90,10 +90,12 @@ def described(description: Mapping[str, Any]) -> SpikeType:
 def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, Members]:
     """By the number of each type that has spikes outside seizures, largest first."""
     stored = {kind["cluster"]: kind for kind in (session.info.get("spikes") or {}).get("types") or []}
-    detected = _by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
+    detected = by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
     same_channels = set(bad_labels) == set(session.info.get("bad_channels") or ())
     members = {}
-    for cluster, spikes in sorted(_by_type(spikes_outside_seizures(reviewed)).items(), key=lambda item: -len(item[1])):
+    for cluster, spikes in by_type(spikes_outside_seizures(reviewed)).items():
+        if not cluster:
+            continue
         times_s = [spike.onset_s for spike in spikes]
         untouched = same_channels and times_s == [spike.onset_s for spike in detected.get(cluster, ())]
         judged = [spike.extra.get("extent") == GENERALISED for spike in spikes if spike.value != OPERATOR]
@@ -103,12 +105,12 @@ def type_members(session: Session, reviewed: list[Event], bad_labels: list[str])
     return members
 
 
-def _by_type(spikes: Iterable[Event]) -> dict[int, list[Event]]:
-    types: dict[int, list[Event]] = {}
+def by_type(spikes: Iterable[Event]) -> dict[int | None, list[Event]]:
+    """The spikes of each type, largest type first. Those without a type are under None."""
+    types: dict[int | None, list[Event]] = {}
     for spike in spikes:
-        if spike.cluster:
-            types.setdefault(spike.cluster, []).append(spike)
-    return types
+        types.setdefault(spike.cluster, []).append(spike)
+    return dict(sorted(types.items(), key=lambda item: -len(item[1])))
 
 
 def likest_type(peak_uv: Mapping[str, float], types: Iterable[SpikeType]) -> int | None:

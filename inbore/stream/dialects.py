@@ -3,7 +3,6 @@
 It works on the stream's XML, which an XDF file stores too, and needs no LSL library.
 """
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -100,11 +99,8 @@ def declared_channels(header: Header) -> list[Declared]:
 
 
 def _declared(element: ElementTree.Element, header: Header) -> Declared:
-    label, kind, unit = (
-        _text(element, "label") or _text(element, "name"),
-        _text(element, "type"),
-        _text(element, "unit"),
-    )
+    label = _text(element, "label") or _text(element, "name")
+    kind, unit = _text(element, "type"), _text(element, "unit")
     position = [_number(element, f"location/{axis}") for axis in "XYZ"]
     known: dict[str, Any] = {"position_mm": tuple(position) if None not in position and any(position) else None}
     if (our_kind := _text(element, "inbore/kind")) in _OUR_TYPES:
@@ -151,12 +147,10 @@ def belongs_to(markers: Header, signal: Header) -> bool:
 
 def marker_texts(header: Header, values: Sequence[Any]) -> list[str]:
     """The markers in one sample of a marker stream."""
-    if (
-        header.format != "string" and header.type.lower() == "annotations"
-    ):  # MNE-LSL: a channel for each text, of durations
-        present = [
-            (c.label, float(value)) for c, value in zip(declared_channels(header), values, strict=False) if value
-        ]
+    # MNE-LSL sends a channel for each text, which holds the duration.
+    if header.format != "string" and header.type.lower() == "annotations":
+        pairs = zip(declared_channels(header), values, strict=False)
+        present = [(channel.label, float(value)) for channel, value in pairs if value]
         return [text_with_length(text, duration_s) if says_bad(text) else text for text, duration_s in present]
     if header.name.startswith("Micromed") and len(values) == 2:  # the first is the device's sample number
         values = values[1:]
@@ -191,5 +185,4 @@ def _text(element: ElementTree.Element, path: str) -> str:
 
 
 def _number(element: ElementTree.Element, path: str) -> float | None:
-    number = parse_number(_text(element, path))
-    return number if number is not None and math.isfinite(number) else None
+    return parse_number(_text(element, path))

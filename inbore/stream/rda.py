@@ -110,8 +110,7 @@ class RdaSource:
         self._settings, self._clock = settings, clock
         self._link = _Link((host, port))
         try:
-            self._start = self._first_start()
-            self._description: Description | None = self._describe(self._start)
+            self._description: Description | None = self._describe(self._first_start())
         except InputError:
             self._link.close()
             raise

@@ -85,7 +85,7 @@ class Parser:
 
 
 def _start(body: bytes) -> Start:
-    channels, interval_us = _unpack(_START, body, 0)
+    channels, interval_us = _unpack(_START, body)
     names_at = _START.size + 8 * channels
     if not channels or names_at > len(body) or not 0 < interval_us < math.inf:
         raise ProtocolError(f"its start message is damaged ({channels} channels, a sample every {interval_us:g} µs)")
@@ -96,7 +96,7 @@ def _start(body: bytes) -> Start:
 
 
 def _data(body: bytes, channels: int, value_type: np.dtype) -> Data:
-    number, samples, marker_count = _unpack(_DATA, body, 0)
+    number, samples, marker_count = _unpack(_DATA, body)
     at = _DATA.size + samples * channels * value_type.itemsize
     if at > len(body):
         raise ProtocolError(f"block {number} is shorter than its {samples} samples")
@@ -113,10 +113,10 @@ def _data(body: bytes, channels: int, value_type: np.dtype) -> Data:
     return Data(number, values, tuple(markers), len(markers) < marker_count)
 
 
-def _unpack(form: struct.Struct, body: bytes, at: int) -> tuple:
-    if at + form.size > len(body):
+def _unpack(form: struct.Struct, body: bytes) -> tuple:
+    if form.size > len(body):
         raise ProtocolError("a message ends too early")
-    return form.unpack_from(body, at)
+    return form.unpack_from(body)
 
 
 def _texts(raw: bytes, count: int) -> tuple[str, ...]:
