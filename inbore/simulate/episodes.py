@@ -19,21 +19,13 @@ WANDER_S = 1.5
 POINTEDNESS = (0.1, 0.5)  # the second harmonic of a seizure's waves or of mu, relative to the first
 ONSET_SIZE = 0.25  # of a focal seizure's full size
 PATCH_MM, SPREAD_MM = 20.0, 35.0  # the cortex in which a rhythm starts, and how far a seizure spreads
-MIMIC_HZ = {
-    "chewing": (1.0, 2.0),
-    "head_shaking": (2.0, 5.0),
-    "patting": (2.0, 4.5),
-    "photic": (3.0, 20.0),
-    "mu": (8.0, 12.0),
-    "flutter": (3.0, 7.0),
-}
-MIMIC_UV = {
-    "chewing": (40, 150),
-    "head_shaking": (50, 250),
-    "patting": (40, 200),
-    "photic": (15, 60),
-    "mu": (25, 70),
-    "flutter": (40, 150),
+MIMIC_HZ_AND_UV = {
+    "chewing": ((1.0, 2.0), (40, 150)),
+    "head_shaking": ((2.0, 5.0), (50, 250)),
+    "patting": ((2.0, 4.5), (40, 200)),
+    "photic": ((3.0, 20.0), (15, 60)),
+    "mu": ((8.0, 12.0), (25, 70)),
+    "flutter": ((3.0, 7.0), (40, 150)),
 }
 TONGUE, TONGUE_RADIUS = (0.0, 0.8, -0.6), 1.0
 OCCIPITAL_MM, CENTRAL_MM = (0.0, -58.0, 15.0), (42.0, -5.0, 42.0)
@@ -98,8 +90,9 @@ def _delta(rhythm: _Rhythm, delta: RhythmicDelta, cap: Cap) -> Array:
 
 def _mimic(rhythm: _Rhythm, mimic: Mimic, cap: Cap) -> Array:
     rng, kind = rhythm.rng, mimic.kind
-    phase = rhythm.phase(rng.uniform(*MIMIC_HZ[kind]), 0 if kind == "photic" else RATE_WANDER)
-    size_uv, pulses = rng.uniform(*MIMIC_UV[kind]), (1 + np.cos(phase)) / 2
+    range_hz, range_uv = MIMIC_HZ_AND_UV[kind]
+    phase = rhythm.phase(rng.uniform(*range_hz), 0 if kind == "photic" else RATE_WANDER)
+    size_uv, pulses = rng.uniform(*range_uv), (1 + np.cos(phase)) / 2
     if kind == "chewing":
         temples = cap.patch(TEMPLE, TEMPLE_RADIUS) + cap.patch((-TEMPLE[0], *TEMPLE[1:]), TEMPLE_RADIUS)
         bites = np.outer(pulses**2, temples) * muscle_noise(rhythm.scenario, rng, (len(phase), len(temples)))

@@ -10,7 +10,7 @@ from inbore.simulate.background import eye_field, muscle_noise
 from inbore.simulate.cap import Cap
 from inbore.simulate.cortex import CORTEX_MM, normalised, patch_field
 from inbore.simulate.scenario import Scenario
-from inbore.simulate.signals import bump, random_stream, random_times, smooth_fields, window
+from inbore.simulate.signals import bump, log_uniform, random_stream, random_times, smooth_fields, window
 
 SPAN_S = (1.0, 1.5)  # before and after its middle
 SIZE_UV = (30.0, 400.0)
@@ -52,7 +52,7 @@ class _Draw:
         self.times_s = np.arange(-SPAN_S[0], SPAN_S[1], 1 / scenario.rate_hz)
 
     def __call__(self, limits: tuple[float, float]) -> float:
-        return float(np.exp(self.rng.uniform(*np.log(limits))))
+        return log_uniform(self.rng, limits)
 
     def sign(self) -> int:
         return int(self.rng.choice([-1, 1]))

@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 
 from inbore.simulate.scenario import Episode, Focus, Mimic, MimicKind, RhythmicDelta, Scenario, Shape, SpikeWave
+from inbore.simulate.signals import log_uniform
 
 SHAPES: dict[Shape, float] = {"spike": 0.2, "polyphasic": 0.55, "polyspike": 0.1, "spike_wave": 0.1, "fast": 0.05}
 WIDTH_S = (0.035, 0.17)
@@ -21,10 +22,6 @@ SPIKE_WAVE_SHARE, MIMIC_SHARE, DELTA_SHARE = 0.2, 0.35, 0.15  # of the patients
 SPIKE_WAVE_HZ, SPIKE_WAVE_UV, EPISODE_S = (1.8, 5.0), (80.0, 600.0), (2.0, 20.0)
 DELTA_HZ, DELTA_UV = (1.0, 3.5), (30.0, 150.0)
 IMPOSTORS_PER_MIN = (20.0, 55.0)
-
-
-def log_uniform(rng: np.random.Generator, limits: tuple[float, float]) -> float:
-    return float(np.exp(rng.uniform(*np.log(limits))))
 
 
 def random_position(rng: np.random.Generator) -> tuple[float, float, float]:

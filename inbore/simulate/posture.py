@@ -4,7 +4,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.simulate.scenario import Scenario
-from inbore.simulate.signals import blocks, random_stream, smooth_fields, wander, window
+from inbore.simulate.signals import random_stream, smooth_fields, wander, window
 
 BREATHS_HZ = 0.25
 MOVEMENT_S = 1.0
@@ -12,6 +12,7 @@ MOVEMENT_UV = 6000.0
 """Induced by a movement that would change the coupling by its own size."""
 NOD_GAIN = 1.7  # gives the nod's map, which grows from the midline outwards, an RMS of about one
 SIDEWAYS = 0.25  # the rest of a movement beside its nod, which a real one shows at about this size
+_BLOCK_SAMPLES = 16384  # mixed at once, which bounds the temporary arrays
 
 
 class Posture:
@@ -45,7 +46,8 @@ class Posture:
         changes = [size * smooth_fields(self._directions, rng, len(coupling), 0.4) for _ in range(3)]
         couplings = np.vstack([coupling, *changes]).astype(np.float32)
         mixed = np.empty((len(waveforms), coupling.shape[1]), np.float32)
-        for rows in blocks(len(waveforms)):
+        for start in range(0, len(waveforms), _BLOCK_SAMPLES):
+            rows = slice(start, start + _BLOCK_SAMPLES)
             part = waveforms[rows]
             mixed[rows] = np.hstack([part, *(part * self._pose[rows, axis, None] for axis in range(3))]) @ couplings
         return mixed

@@ -7,6 +7,7 @@ import numpy as np
 
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array, Chunk, Event, Layout, Marker
+from inbore.files import Recording
 from inbore.simulate.background import add_distractors, narrow_lines, ongoing
 from inbore.simulate.cap import Cap
 from inbore.simulate.episodes import add_episodes
@@ -67,10 +68,7 @@ class Simulation:
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         """The recording as an amplifier would send it, `size` samples at a time."""
-        positions = [marker.sample for marker in self.markers]
-        for start in range(0, len(self.data), size):
-            first, last = np.searchsorted(positions, [start, start + size])
-            yield Chunk(self.data[start : start + size], self.markers[first:last])
+        return Recording(self.layout, len(self.data), lambda i, j: self.data[i:j], self.markers).chunks(size)
 
 
 def simulate(scenario: Scenario, progress: Progress = silent) -> Simulation:

@@ -21,7 +21,6 @@ from inbore.simulate.waveforms import (
     epi_lobes,
     labelling_lobes,
     response,
-    slice_response,
 )
 
 FILTER_TOLERANCE = 0.01
@@ -79,7 +78,8 @@ class Scanner:
             played &= planned < self._scenario.duration_s
         slices_s, volumes_s = planned[played], planned[played[:, 0], 0]
 
-        table = slice_response(sequence, cutoff_hz)
+        lobes = epi_lobes(sequence.slice_period_s, sequence.echo_spacing_s, multiband=sequence.multiband)
+        table = response(lobes, cutoff_hz)
         gains = np.full(DRIVES, sequence.amplitude_uv / self._peak(table))
         gains[RF] = sequence.rf_uv
         by_slice = np.tile(gains, (sequence.shots, 1))

@@ -1,7 +1,6 @@
 """Pieces that the simulated signals are made of."""
 
 import zlib
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,8 +21,8 @@ def window(scenario: Scenario, time_s: float, before_s: float, after_s: float) -
     return slice(start, stop), np.arange(start, stop) / scenario.rate_hz - time_s
 
 
-def blocks(samples: int, size: int = 16384) -> Iterator[slice]:
-    return (slice(start, min(start + size, samples)) for start in range(0, samples, size))
+def log_uniform(rng: np.random.Generator, limits: tuple[float, float]) -> float:
+    return float(np.exp(rng.uniform(*np.log(limits))))
 
 
 def bump(times_s: Array, centre_s: float | Array, width_s: float | Array) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from inbore.core.types import Array
-from inbore.simulate.programme import Sequence
 
 STEP_S = 2e-6
 """Fine enough that linear interpolation of a 1 kHz readout errs by 2e-5 of it."""
@@ -57,10 +56,6 @@ def labelling_lobes(control: bool) -> list[Lobe]:
     """One pulse of a labelling train. The control's gradients are balanced, and the label's are not."""
     half_s = LABELLING_EVERY_S / 2
     return [Lobe(SLICE, 0, half_s, 7), Lobe(RF, 0, half_s, 1), Lobe(SLICE, half_s, half_s, -7 if control else -6)]
-
-
-def slice_response(sequence: Sequence, cutoff_hz: float) -> Array:
-    return response(epi_lobes(sequence.slice_period_s, sequence.echo_spacing_s, True, sequence.multiband), cutoff_hz)
 
 
 def response(lobes: list[Lobe], cutoff_hz: float) -> Array:
