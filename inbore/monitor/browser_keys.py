@@ -6,13 +6,15 @@ from inbore.monitor.browser import Browser
 from inbore.monitor.keys import Shortcut
 
 
-def moving_keys(browser: Browser) -> list[Shortcut]:
+def browser_keys(browser: Browser) -> list[Shortcut]:
     def turn(pages: int = 0, seconds: int = 0) -> None:
         browser.go_to(browser.start_s + pages * browser.page_s + seconds)
 
     def scroll(by: int) -> None:
         browser.channel_bar.setValue(browser.channel_bar.value() + by * browser.channel_bar.pageStep())
 
+    sensitivity, page, montage = browser.controls.sensitivity, browser.controls.page, browser.controls.montage
+    longer = dict.fromkeys(("+", "="), lambda: page.step(1))
     return [
         Shortcut("Previous, next page", {"Left": lambda: turn(-1), "Right": lambda: turn(1)}, "page"),
         Shortcut("One second", {"Shift+Left": lambda: turn(0, -1), "Shift+Right": lambda: turn(0, 1)}),
@@ -22,13 +24,6 @@ def moving_keys(browser: Browser) -> list[Shortcut]:
         Shortcut(
             "… of this type", {"Shift+J": lambda: browser.step(-1, True), "Shift+K": lambda: browser.step(1, True)}
         ),
-    ]
-
-
-def display_keys(browser: Browser) -> list[Shortcut]:
-    sensitivity, page, montage = browser.controls.sensitivity, browser.controls.page, browser.controls.montage
-    longer = dict.fromkeys(("+", "="), lambda: page.step(1))
-    return [
         Shortcut("Larger, smaller", {"Up": lambda: sensitivity.step(-1), "Down": lambda: sensitivity.step(1)}, "size"),
         Shortcut("Longer, shorter page", {**longer, "-": lambda: page.step(-1)}, shown="+ −"),
         Shortcut("Clean, gradient-corrected, raw", {"R": browser.controls.signal.cycle}, "raw"),

@@ -14,7 +14,7 @@ from inbore.core.strings import one_line
 from inbore.core.types import Event
 from inbore.monitor.banners import Banner
 from inbore.monitor.browser import Browser, OwnMontages
-from inbore.monitor.browser_keys import display_keys, moving_keys
+from inbore.monitor.browser_keys import browser_keys
 from inbore.monitor.keys import KeyList, Shortcut, hint_line, run_shortcut
 from inbore.monitor.packets import Signal
 from inbore.monitor.pointing import pointed_spike
@@ -49,8 +49,7 @@ class Reader(Browser):
         self.status, self.alarms, self.notices = StatusLine(status_px), Banner(alarm=True), Banner(alarm=False)
 
     def finish(self, shortcuts: list[Shortcut], *bars: QWidget) -> None:
-        self.shortcuts = [*moving_keys(self), *display_keys(self), *self._marking_keys(), *shortcuts]
-        self.shortcuts += self._window_keys()
+        self.shortcuts = [*browser_keys(self), *self._marking_keys(), *shortcuts, *self._window_keys()]
         self.key_list: KeyList = KeyList(self.shortcuts, self)
         self.footer.hint = hint_line(self.shortcuts)
         self.footer.say("")
@@ -65,10 +64,6 @@ class Reader(Browser):
         self.resize(*FIRST_SIZE_PX)
         self._set_theme(LIGHT)
         self.lay_out_traces()
-
-    def cover_traces(self, cover: QWidget) -> None:
-        """It lies over the traces whenever it is shown."""
-        self._grid.addWidget(cover, 1, 0)
 
     def run(self) -> None:
         """Fill the screen, until the window is closed."""
@@ -182,7 +177,7 @@ class Reader(Browser):
         ]
 
     def _arrange(self, bars: Sequence[QWidget]) -> None:
-        grid = self._grid = QGridLayout(self)
+        grid = self.grid = QGridLayout(self)
         grid.setContentsMargins(4, 4, 4, 2)
         grid.setSpacing(3)
         top = box(self.status, self.alarms, self.notices, self.controls, *bars, spacing=3, vertical=True)

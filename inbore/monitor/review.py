@@ -68,7 +68,7 @@ class ReviewWindow(Reader):
         self.controls.append(button("Save page…", self._ask_where, "As PDF or PNG (Ctrl+S)"))
         find = button("Find more like this one", self.find_more, "Search the whole session for its shape (Ctrl+F)")
         self.finish(keys, self.commands.buttons(), box(find, self.threshold, spacing=16, stretch=True))
-        self.cover_traces(self.sorter.gallery)
+        self.grid.addWidget(self.sorter.gallery, 1, 0)  # over the traces, whenever it is shown
         self.view.marks_move = True
         self.view.flag_dragged.connect(self.decisions.move)
         self.view.label_clicked.connect(lambda trace: self.commands.offer_channels(trace.electrodes))

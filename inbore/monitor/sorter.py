@@ -38,7 +38,7 @@ class Sorter:
         self.gallery.opened.connect(self._open)
         self.gallery.turned.connect(self.turn)
         self.gallery.resized.connect(self.refresh)
-        reader.panel.marks.chosen.connect(self._leave_for)
+        reader.panel.marks.chosen.connect(lambda _: self.toggle() if self.active else None)
 
     @property
     def active(self) -> bool:
@@ -160,10 +160,6 @@ class Sorter:
     def _key(self, mark: Mark) -> str:
         event, proposed = mark.event, mark.key.startswith(PROPOSED)
         return self._decisions.review.add(event.onset_s, event.cluster, event.channel) if proposed else mark.key
-
-    def _leave_for(self, key: str) -> None:
-        if self.active:
-            self.toggle()
 
     def _open(self, mark: Mark) -> None:
         found = self._found
