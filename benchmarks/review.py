@@ -21,7 +21,7 @@ from inbore.files.brainvision import BrainVisionWriter
 from inbore.session.cleaning import write_session
 from inbore.session.marks import is_near
 from inbore.session.reader import read_session
-from inbore.session.similar import Search
+from inbore.session.similar import MatchedFilter
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Focus, patient
 
@@ -54,7 +54,7 @@ def report_costs(folder):
 def search_figures(session, true_s):
     rate_hz = display_rate_hz(session.layout)
     read = partial(decimated, session.clean.read, session.layout.rate_hz)
-    search = Search(read, rate_hz, int(session.clean.duration_s * rate_hz), session.layout.indices("eeg"))
+    search = MatchedFilter(read, rate_hz, int(session.clean.duration_s * rate_hz), session.layout.indices("eeg"))
     found, right, began = [], [], time.perf_counter()
     for example_s in true_s[:EXAMPLES]:
         times_s = sorted(match.onset_s for _, matches in search.like(example_s) for match in matches)

@@ -39,7 +39,7 @@ def round_up(value: float) -> float:
     return decade * next(step for step in (1, 2, 5, 10) if step * decade >= value * (1 - _TINY))
 
 
-def typical_swing(values: Array, percentile: float) -> float:
+def amplitude_percentile(values: Array, percentile: float) -> float:
     """The size that this percentage of the known values stays under; 0 if none is known."""
     sizes = np.abs(values[np.isfinite(values)])
     return float(np.percentile(sizes, percentile)) if sizes.size else 0.0
@@ -62,7 +62,7 @@ class Decimator:
         if start != self._next:
             self._filter.reset()
         self._next = start + len(data)
-        smooth = data if self._step == 1 else self._filter(_bridged(data, missing) if gaps else data)
+        smooth = data if self._step == 1 else self._filter(_forward_filled(data, missing) if gaps else data)
         kept = np.array(smooth[skip :: self._step], np.float32)
         if gaps:
             kept[missing[skip :: self._step]] = np.nan
@@ -98,7 +98,7 @@ def derive(data: Array, weights: Array, rate_hz: float, filters: DisplayFilters)
     """The filtered (samples, traces) of a montage's (channels, traces) weights; NaN where a channel is missing."""
     missing = ~np.isfinite(data)
     gaps = missing.any()
-    traces = Sos(_sections(filters, rate_hz))((_bridged(data, missing) if gaps else data) @ weights)
+    traces = Sos(_sections(filters, rate_hz))((_forward_filled(data, missing) if gaps else data) @ weights)
     if filters.low_hz is None and len(traces):
         traces -= traces.mean(axis=0)  # a DC amplifier's offset would put the trace off the page
     if gaps:
@@ -116,7 +116,7 @@ def _sections(filters: DisplayFilters, rate_hz: float) -> Array:
     return np.vstack(sections)
 
 
-def _bridged(data: Array, missing: Array) -> Array:
+def _forward_filled(data: Array, missing: Array) -> Array:
     """Missing values replaced by the one before, or at the start by the first there is."""
     rows = np.where(missing, missing.argmin(axis=0), np.arange(len(data))[:, None])
     held = np.take_along_axis(data, np.maximum.accumulate(rows, axis=0), axis=0)
@@ -145,7 +145,7 @@ def largest_traces(epochs: Sequence[Array], rows: slice, count: int) -> list[int
 
 def sharpest_peak(eeg: Array, rate_hz: float, rows: slice) -> tuple[int, int]:
     """The row, among `rows`, and the column of the sharp transient that stands out most from its channel."""
-    sharp = np.abs(zero_phase(butterworth(2, rate_hz, *SPIKE_BAND_HZ), referenced(eeg)))
+    sharp = np.abs(zero_phase(butterworth(2, rate_hz, *SPIKE_BAND_HZ), average_referenced(eeg)))
     background = np.median(sharp, axis=0)
     height = (sharp / (background + np.median(background) + _TINY))[rows]
     row, column = np.unravel_index(height.argmax(), height.shape)
@@ -154,10 +154,10 @@ def sharpest_peak(eeg: Array, rate_hz: float, rows: slice) -> tuple[int, int]:
 
 def spike_epoch(eeg: Array, rate_hz: float) -> Array:
     """(samples, channels) as the average of a spike type wants it: 1-70 Hz without delay, average reference."""
-    return zero_phase(butterworth(2, rate_hz, *READING_BAND_HZ), referenced(eeg))
+    return zero_phase(butterworth(2, rate_hz, *READING_BAND_HZ), average_referenced(eeg))
 
 
-def referenced(eeg: Array) -> Array:
+def average_referenced(eeg: Array) -> Array:
     """Against the average, with missing values bridged."""
-    eeg = _bridged(eeg, ~np.isfinite(eeg))
+    eeg = _forward_filled(eeg, ~np.isfinite(eeg))
     return eeg - eeg.mean(axis=1, keepdims=True) if eeg.shape[1] > 2 else eeg

@@ -31,11 +31,11 @@ def with_sidecars(stored: Stored, path: Path) -> Stored:
     types = _by_channel(path, "type")
     channels = [replace(channel, type=types.get(channel.label, channel.type)) for channel in stored.channels]
     try:
-        events, doubts = _events(path, stored.rate_hz)
+        events, warnings = _events(path, stored.rate_hz)
     except InputError as error:
         if not stored.markers:
             raise
-        events, doubts = [], [f"Bad stretches in the table of events are not used. {error}"]
+        events, warnings = [], [f"Bad stretches in the table of events are not used. {error}"]
     if stored.markers:
         known = {marker.sample for marker in stored.markers if marker.bad_samples}
         events = [event for event in events if event.is_bad_stretch and event.sample not in known]
@@ -45,7 +45,7 @@ def with_sidecars(stored: Stored, path: Path) -> Stored:
         stored,
         channels=channels,
         markers=[*stored.markers, *markers],
-        notes=[*stored.notes, *doubts, *notes],
+        notes=[*stored.notes, *warnings, *notes],
         bad_channels=[*stored.bad_channels, *bad],
     )
 
@@ -62,5 +62,5 @@ def _events(path: Path, rate_hz: float) -> tuple[list[Annotation], list[str]]:
         if text and onset_s is not None and abs(onset_s) < _LONGEST_S:
             samples = round(min(max(duration_s or 0.0, 0.0), _LONGEST_S) * rate_hz)
             events.append(Annotation(round(onset_s * rate_hz), text, samples, label or ""))
-    doubt = encoding_doubt(table.path.name, read_bytes(table.path, MAX_TEXT_BYTES))
-    return events, [doubt] if doubt else []
+    warning = encoding_doubt(table.path.name, read_bytes(table.path, MAX_TEXT_BYTES))
+    return events, [warning] if warning else []

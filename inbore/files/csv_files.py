@@ -60,8 +60,8 @@ def read(path: Path) -> Stored:
     used = {*timed, *columns.signals, *columns.markers}
     left_out = ", ".join(name for column, name in enumerate(columns.names) if name and column not in used)
     notes = [f"Columns that hold no signal are left out: {left_out:.200}."] if left_out else []
-    if doubt := encoding_doubt(path.name, head_of(path).rpartition(b"\n")[0]):
-        notes.append(doubt)
+    if warning := encoding_doubt(path.name, head_of(path).rpartition(b"\n")[0]):
+        notes.append(warning)
     above = " ".join(line.text for line in head if line.number < columns.header.number)
     if stated := _STATED_RATE.search(above):
         rate_hz, gaps = parse_number(stated[2]) or 0.0, list[Gap]()

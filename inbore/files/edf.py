@@ -78,7 +78,7 @@ class _File:
         self.record_s = self._number(self.head[244:252], "duration of a record")
         if self.record_s <= 0 or not self.record_bytes:
             raise InputError(f"{path} holds annotations but no signal. Give the recording itself.")
-        self.promised = int(parse_number(_text(self.head[236:244])) or -1)
+        self.stated_records = int(parse_number(_text(self.head[236:244])) or -1)
         self.records = max(path.stat().st_size - self.data_offset, 0) // self.record_bytes
 
     def _number(self, field: bytes, name: str) -> float:
@@ -142,11 +142,11 @@ class _File:
 
 def read(path: Path) -> Stored:
     file, notes = _File(path), []
-    if 0 < file.promised < file.records:
-        file.records = file.promised
-    elif file.promised > file.records:
+    if 0 < file.stated_records < file.records:
+        file.records = file.stated_records
+    elif file.stated_records > file.records:
         notes.append(
-            f"{path.name} is cut short: {file.records} of its {file.promised} records are there, and are read."
+            f"{path.name} is cut short: {file.records} of its {file.stated_records} records are there, and are read."
         )
     signals = [signal for signal in file.signals if signal.count and not signal.is_annotations]
     if not signals:
@@ -165,8 +165,8 @@ def read(path: Path) -> Stored:
 
     channels = [Declared(s.channel.label) if _is_status(file, s) else s.channel for s in signals]
     annotations, gaps = _timing(file, per_record, rate_hz)
-    markers, doubts = as_markers(annotations)
-    notes += doubts
+    markers, warnings = as_markers(annotations)
+    notes += warnings
     stored = Stored(channels, rate_hz, file.records * per_record, read_piece, markers, notes, _started(file.head))
     return with_gaps(replace(stored, bad_channels=[s.channel.label for s in signals if s.bad]), gaps)
 

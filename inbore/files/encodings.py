@@ -95,10 +95,10 @@ def _code_page(content: bytes) -> str:
     japanese = "cp932" in usual and any(len(word) > 2 for word in words)  # “R is one of its characters too
     if not words or latin_excess > 0 or (latin_excess == 0 and not japanese):
         return _WESTERN
-    return _likeliest(b" ".join(words), usual or [_WESTERN, *_USUAL_WORD])
+    return _most_likely(b" ".join(words), usual or [_WESTERN, *_USUAL_WORD])
 
 
-def _likeliest(sample: bytes, pages: list[str]) -> str:
+def _most_likely(sample: bytes, pages: list[str]) -> str:
     """A few words read equally well in several code pages, and then the first of them is taken."""
     import charset_normalizer
 

@@ -12,7 +12,7 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     reader: str
     """A function of this package from a path to a `Stored`. It loads on demand, since some take a second to import."""
-    openings: tuple[bytes, ...] = (b"",)
+    signatures: tuple[bytes, ...] = (b"",)
     """The file begins with one of these."""
     companion: str = ""
     """The suffix of a file that must lie beside it."""
@@ -52,7 +52,7 @@ FORMATS = (
     Format("text", (".csv", ".tsv", ".txt"), "csv_files.read", searched=False),
 )
 _FOLDER_SUFFIXES = (".mff", ".mefd")
-_LONGEST_OPENING = 16  # bytes, of all `openings` above
+_LONGEST_SIGNATURE = 16  # bytes, of all `signatures` above
 # The other files of a set, and the suffixes that its main file may have. BrainVision's are found by its reader.
 _MAIN_SUFFIXES = {
     ".fdt": (".set",),
@@ -70,7 +70,7 @@ def format_of(path: Path) -> Format | None:
     """None for a file of no known format, and for any but the main file of a set."""
     for known in FORMATS:
         named = path.name.lower().endswith(known.suffixes) and path.is_dir() == is_folder_format(path)
-        if named and _opens_with(path, known.openings) and _has_companion(path, known.companion):
+        if named and _has_signature(path, known.signatures) and _has_companion(path, known.companion):
             return known
     return None
 
@@ -103,12 +103,12 @@ def stem_of(path: Path) -> str:
     return path.name[: -len(suffix)] if (suffix := next(suffixes, "")) else path.stem
 
 
-def _opens_with(path: Path, openings: tuple[bytes, ...]) -> bool:
-    if b"" in openings:
+def _has_signature(path: Path, signatures: tuple[bytes, ...]) -> bool:
+    if b"" in signatures:
         return True
     try:
         with path.open("rb") as file:
-            return file.read(_LONGEST_OPENING).startswith(openings)
+            return file.read(_LONGEST_SIGNATURE).startswith(signatures)
     except OSError:
         return False
 

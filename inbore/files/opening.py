@@ -36,7 +36,7 @@ def open_recording(path: str | Path, settings: Settings | None = None) -> Record
         recording = interpret(stored, settings or Settings(), path)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
-    if not recording.samples and not stored.settled:
+    if not recording.samples and not stored.written_by_inbore:
         raise InputError(f"{path} holds no samples. Check that it was copied completely.")
     return recording
 

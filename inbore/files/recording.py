@@ -46,7 +46,7 @@ class Stored:
     started: datetime | None = None
     has_triggers: bool = False
     """The markers already include those of any trigger channel."""
-    settled: bool = False
+    written_by_inbore: bool = False
     """Written by inbore: the units are right, and the markers include those of any trigger channel."""
     bad_channels: Sequence[str] = ()
 
@@ -88,7 +88,7 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
     layout, gains, notes = describe(stored.channels, stored.rate_hz, settings)
     notes = [*stored.notes, *notes]
     signal = _scaled(stored, layout, gains)
-    size_uv, slow_uv = (None, None) if stored.settled else _sizes_uv(signal)
+    size_uv, slow_uv = (None, None) if stored.written_by_inbore else _sizes_uv(signal)
     unit = settings.unit or stored.channels[layout.indices("eeg")[0]].unit or MICROVOLTS
     if size_uv and not settings.unit and VOLTS_RANGE[0] < size_uv < VOLTS_RANGE[1]:
         notes.append(f"The EEG varies by only {size_uv:.2g}, so it is read as volts, not µV. If not so, give --unit.")
@@ -97,20 +97,20 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
             layout, channels=tuple(replace(c, rail_uv=c.rail_uv and c.rail_uv * 1e6) for c in layout.channels)
         )
         signal = _scaled(stored, layout, gains)
-    elif doubt := scale_doubt(size_uv):
+    elif warning := scale_doubt(size_uv):
         if not settings.unit:
-            raise InputError(doubt)
-        notes.append(doubt)
-    elif doubt := thousandfold_doubt(slow_uv, unit):
+            raise InputError(warning)
+        notes.append(warning)
+    elif warning := thousandfold_doubt(slow_uv, unit):
         # A file in µV is more likely to be right, and to have been recorded with the cap off.
         if not settings.unit and (microvolts_per(unit) or 1) > 1:
-            raise InputError(f"{doubt} If they are right, give --unit {unit}.")
-        notes.append(doubt)
-    markers = [_tidied(marker, stored.samples) for marker in stored.markers]
+            raise InputError(f"{warning} If they are right, give --unit {unit}.")
+        notes.append(warning)
+    markers = [_sanitised(marker, stored.samples) for marker in stored.markers]
     inside = sorted((m for m in markers if 0 <= m.sample < stored.samples), key=lambda marker: marker.sample)
     if outside := len(markers) - len(inside):
         notes.append(f"Markers that lie outside the signal are left out: {outside}.")
-    if not (stored.settled or stored.has_triggers):
+    if not (stored.written_by_inbore or stored.has_triggers):
         inside = _with_triggers(signal, inside, notes)
     limits.check_marker_count(len(inside))
     pairs = zip(stored.channels, layout.labels, strict=True)
@@ -118,7 +118,7 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
     return Recording(layout, signal.samples, signal.read, tuple(inside), tuple(notes), stored.started, path, bad)
 
 
-def _tidied(marker: Marker, samples: int) -> Marker:
+def _sanitised(marker: Marker, samples: int) -> Marker:
     """Its text is one short line, and a bad stretch is cut to the recording."""
     text = one_line(marker.text)[: limits.MAX_MARKER_CHARACTERS]
     start, stop = max(marker.sample, 0), min(marker.sample + marker.bad_samples, samples)

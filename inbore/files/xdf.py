@@ -28,7 +28,7 @@ from inbore.stream.dialects import Header
 _STREAM_HEADER_TAG, _SAMPLES_TAG = 2, 3
 _LONG_ENOUGH_S = 10.0  # to tell a rate from jittered stamps
 _EDGE_S = 0.1  # a marker this close to the signal's first or last stamp still belongs to it
-_ASTRAY_S = 86_400.0  # a marker a day from the signal was not made before or after it, but stamped wrongly
+_IMPLAUSIBLE_S = 86_400.0  # a marker a day from the signal was not made before or after it, but stamped wrongly
 _LARGEST_UNSIGNED = 2**32 - 1
 
 
@@ -56,7 +56,7 @@ def read(path: Path) -> Stored:
     for i in (i for i in marker_ids if i in streams):
         sent = zip(streams[i]["time_stamps"], streams[i]["time_series"], receiver.arrivals[i], strict=False)
         for stated, sample, arrival in sent:
-            stamp, by_arrival = _mended(stated, arrival, stamps, receiver.first_stamp, signal.rate_hz)
+            stamp, by_arrival = _repaired_stamp(stated, arrival, stamps, receiver.first_stamp, signal.rate_hz)
             timed += [(stamp, text) for text in dialects.marker_texts(headers[i], sample)]
             rough += by_arrival
     if rough:
@@ -66,12 +66,12 @@ def read(path: Path) -> Stored:
     markers = [marker_from_text(marker.sample, marker.text, signal.rate_hz) for marker in placed]
     companion = any(dialects.belongs_to(headers[i], signal) for i in marker_ids)
     gaps = find_gaps(stamps, signal.rate_hz)
-    notes += _rate_doubt(stamps, values.samples + sum(gap.samples for gap in gaps), signal.rate_hz)
+    notes += _rate_warning(stamps, values.samples + sum(gap.samples for gap in gaps), signal.rate_hz)
     stored = Stored(channels, signal.rate_hz, values.samples, values.read, markers, notes, has_triggers=companion)
     return with_gaps(stored, gaps)
 
 
-def _rate_doubt(stamps: Array, samples: int, rate_hz: float) -> list[str]:
+def _rate_warning(stamps: Array, samples: int, rate_hz: float) -> list[str]:
     span_s = float(stamps[-1]) - float(stamps[0]) if len(stamps) else 0.0
     if not span_s > _LONG_ENOUGH_S or abs(samples / span_s / rate_hz - 1) <= RATE_TOLERANCE:
         return []
@@ -123,7 +123,7 @@ def _choose_signal(path: Path, headers: dict[int, Header]) -> tuple[int, list[st
     return chosen, [f"Of the file's signals, {signals[chosen].name} is read and not: {others}."] if others else []
 
 
-class _Beginning(io.RawIOBase):
+class _TruncatedFile(io.RawIOBase):
     """A file up to a given size. pyxdf loses everything to some kinds of torn last chunk."""
 
     def __init__(self, file: io.BufferedIOBase, size: int) -> None:
@@ -143,7 +143,7 @@ class _Beginning(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
+def _captured_log() -> Iterator[list[logging.LogRecord]]:
     """pyxdf reports damage only to its log."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("pyxdf.pyxdf")
@@ -178,8 +178,8 @@ class _Receiver:
 
 def _load(path: Path, whole_bytes: int | None, marker_ids: list[int], receiver: _Receiver) -> tuple[dict, bool]:
     """The streams on one clock, and whether pyxdf met damage. Removing jitter would smooth the gaps away."""
-    with _open(path) as file, _complaints() as log, library_errors(path, "Check that it was copied completely."):
-        source = file if whole_bytes is None else io.BufferedReader(_Beginning(file, whole_bytes))
+    with _open(path) as file, _captured_log() as log, library_errors(path, "Check that it was copied completely."):
+        source = file if whole_bytes is None else io.BufferedReader(_TruncatedFile(file, whole_bytes))
         chosen = [receiver.signal_id, *marker_ids]
         loaded, _ = pyxdf.load_xdf(source, chosen, on_chunk=receiver.take, dejitter_timestamps=False)
     if receiver.failure:
@@ -189,12 +189,14 @@ def _load(path: Path, whole_bytes: int | None, marker_ids: list[int], receiver: 
     return streams, any(record.levelno >= logging.ERROR for record in log)
 
 
-def _mended(stamp: float, arrival: _Arrival, stamps: Array, first_stamp: float, rate_hz: float) -> tuple[float, bool]:
+def _repaired_stamp(
+    stamp: float, arrival: _Arrival, stamps: Array, first_stamp: float, rate_hz: float
+) -> tuple[float, bool]:
     """A marker's stamp, and whether it is only that of its arrival.
 
     The eego connector counts back from the end of a block in unsigned numbers, which puts its markers weeks ahead.
     """
-    if not len(stamps) or stamps[0] - _ASTRAY_S < stamp < stamps[-1] + _ASTRAY_S:
+    if not len(stamps) or stamps[0] - _IMPLAUSIBLE_S < stamp < stamps[-1] + _IMPLAUSIBLE_S:
         return stamp, False
     unwrapped = arrival.stamp - _LARGEST_UNSIGNED // rate_hz - first_stamp + stamps[0]
     if stamps[0] - _EDGE_S <= unwrapped <= stamps[-1] + _EDGE_S:

@@ -7,12 +7,12 @@ from PySide6.QtWidgets import QScrollBar, QWidget
 
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
-from inbore.dsp.display import derive, display_rate_hz, spectrum, typical_swing
+from inbore.dsp.display import amplitude_percentile, derive, display_rate_hz, spectrum
 from inbore.head.electrodes import locate
 from inbore.head.montages import Derivation, Montages, Trace, weight_matrix
 from inbore.monitor.controls import SENSITIVITIES_UV_PER_MM, SIGNAL_NAMES, Controls
 from inbore.monitor.footer import Footer
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.overview import Overview
 from inbore.monitor.packets import Signal
 from inbore.monitor.page import MAX_ECG_ROWS, PIXELS_PER_MM, Page, Stretch, baselines, rows_that_fit
@@ -30,28 +30,30 @@ OwnMontages = Mapping[str, Sequence[Derivation]]
 
 
 class Browser(QWidget):
-    """It holds the parts of the window, and keeps them in step. `Reader` arranges them."""
+    """It holds the parts of the window, and keeps them in step. `Viewer` arranges them."""
 
     def __init__(
         self, recording: Viewable, settings: Settings, signals: Sequence[Signal], montages: OwnMontages
     ) -> None:
         super().__init__()
-        self.recording, self.marks = recording, Marks()
+        self.recording, self.marks = recording, MarkIndex()
         self.start_s = 0.0
         self.selected: str | None = None
         self.cursor_s: float | None = None
         self.stretch: Stretch | None = None
         self._anchor: tuple[float, str] | None = None
         self.bad_labels: list[str] = []
-        self.remarks: list[str] = []
+        self.setup_notices: list[str] = []
         try:
             located = locate(recording.layout, settings.electrodes)
         except InputError:
             located = locate(recording.layout)
-            self.remarks.append(f"The electrode positions in {settings.electrodes} cannot be used; the labels are.")
+            self.setup_notices.append(
+                f"The electrode positions in {settings.electrodes} cannot be used; the labels are."
+            )
         self.types = SpikeTypes(recording.layout, located, settings.head)
         self.montages = Montages(recording.layout, located)
-        self.remarks += self.montages.add(montages)
+        self.setup_notices += self.montages.add(montages)
         self.traces: list[Trace] = []
         self._weights = weight_matrix([], len(recording.layout.channels))
         self._sensitivity_before_raw: float | None = None
@@ -99,7 +101,7 @@ class Browser(QWidget):
         else:
             self.footer.say(f"No {'later' if by > 0 else 'earlier'} mark.")
 
-    def show_marks(self, marks: Marks, follow: bool = False) -> None:
+    def show_marks(self, marks: MarkIndex, follow: bool = False) -> None:
         self.marks = marks
         self.panel.show_marks(marks, follow)
         self.panel.marks.highlight(marks.row(self.selected), scroll=False)
@@ -172,7 +174,7 @@ class Browser(QWidget):
 
     def _connect(self) -> None:
         self.controls.changed.connect(self.lay_out_traces)
-        self.controls.signal.currentIndexChanged.connect(self._suit_sensitivity)
+        self.controls.signal.currentIndexChanged.connect(self._fit_sensitivity)
         self.channel_bar.valueChanged.connect(self.lay_out_traces)
         self.view.resized.connect(self.lay_out_traces)
         self.view.clicked.connect(self._click)
@@ -209,13 +211,13 @@ class Browser(QWidget):
     def _centre(self, time_s: float) -> None:
         self.go_to(time_s - self.page_s / 2)
 
-    def _suit_sensitivity(self) -> None:
+    def _fit_sensitivity(self) -> None:
         """The gradient artifact is a hundred times the EEG: the raw signal opens at a size that can be read."""
         sensitivity, page = self.controls.sensitivity, self.view.page
         if self.controls.signal.value == "raw" and page:
             self._sensitivity_before_raw = sensitivity.value
             row_mm = baselines(page.traces, self.view.height())[1] / PIXELS_PER_MM
-            needed = max(typical_swing(page.values, FITTED_PERCENT) / row_mm, sensitivity.value)
+            needed = max(amplitude_percentile(page.values, FITTED_PERCENT) / row_mm, sensitivity.value)
             sensitivity.choose(next((s for s in SENSITIVITIES_UV_PER_MM if s >= needed), SENSITIVITIES_UV_PER_MM[-1]))
         elif self._sensitivity_before_raw:
             sensitivity.choose(self._sensitivity_before_raw)

@@ -8,7 +8,7 @@ from inbore.core.errors import InputError
 from inbore.monitor.marks import name_of
 from inbore.monitor.page import Stretch
 from inbore.monitor.pointing import AIM_S
-from inbore.monitor.reader import Reader
+from inbore.monitor.viewer import Viewer
 from inbore.session.marks import BAD_REVIEW, NOTE, SAME_SPIKE_S, SEIZURE, Mark
 from inbore.session.review import Review, added_key
 
@@ -18,38 +18,38 @@ FIRST_PEAK_S = 0.25  # of a dragged burst hold its first spike: less than one cy
 class Decisions:
     """`changed` is called after each one that was saved."""
 
-    def __init__(self, reader: Reader, review: Review, changed: Callable[[], None]) -> None:
+    def __init__(self, viewer: Viewer, review: Review, changed: Callable[[], None]) -> None:
         self.review = review
-        self._reader, self._changed, self._say = reader, changed, reader.footer.say
+        self._viewer, self._changed, self._say = viewer, changed, viewer.footer.say
 
     def decide(self, decision: Callable[[], object], done: str) -> bool:
         """All that `decision` tells the review is one step. Returns whether it was saved."""
-        reader = self._reader
+        viewer = self._viewer
         try:
             with self.review.step():
                 decision()
         except (OSError, InputError) as error:
-            reader.alarms.show_lines([f"NOT SAVED: {error}"])
+            viewer.alarms.show_lines([f"NOT SAVED: {error}"])
             return False
-        reader.alarms.show_lines(reader.faults)
-        reader.cursor_s = reader.stretch = None
+        viewer.alarms.show_lines(viewer.faults)
+        viewer.cursor_s = viewer.stretch = None
         self._say(f"{done}. Saved.")
         self._changed()
         return True
 
     def judge(self, accept: bool) -> None:
         """The selected spike or seizure, and on to the next. To reject a dragged stretch is to mark it bad."""
-        reader = self._reader
-        if reader.stretch and not accept:
+        viewer = self._viewer
+        if viewer.stretch and not accept:
             self.mark_bad_stretch()
-        elif mark := reader.in_sight():
+        elif mark := viewer.visible_selection():
             action, done = (self.review.accept, "accepted") if accept else (self.review.reject, "rejected")
             if mark.by_person and mark.role != "spike":
                 self._say("That is a person's mark, and counts. Del deletes it.")
             elif self.decide(partial(action, [mark.key]), f"{_named([mark])} {done}"):
-                later = (each for each in reader.marks.listed if each.event.onset_s >= mark.event.onset_s)
+                later = (each for each in viewer.marks.listed if each.event.onset_s >= mark.event.onset_s)
                 if following := next((each for each in later if each.undecided), None):
-                    reader.select(following.key)
+                    viewer.select(following.key)
 
     def judge_type(self, accept: bool) -> None:
         spikes = self.targets(whole_type=True)
@@ -62,8 +62,8 @@ class Decisions:
     def targets(self, whole_type: bool) -> list[Mark]:
         """The chosen type, wherever the slider stands; or the selected spike."""
         if whole_type:
-            return [spike for spike in self.review.spikes if spike.event.cluster == self._reader.panel.cluster]
-        mark = self._reader.in_sight()
+            return [spike for spike in self.review.spikes if spike.event.cluster == self._viewer.panel.cluster]
+        mark = self._viewer.visible_selection()
         if mark and mark.role != "spike":
             self._say("Select a spike first.")
         return [mark] if mark and mark.role == "spike" else []
@@ -72,10 +72,10 @@ class Decisions:
         if spikes := self.targets(whole_type):
             keys = [spike.key for spike in spikes]
             if self.decide(partial(self.review.retype, keys, cluster), f"{_named(spikes)} put in type {cluster}"):
-                self._reader.panel.choose_type(cluster)
+                self._viewer.panel.choose_type(cluster)
 
     def move(self, key: str, time_s: float) -> None:
-        time_s = min(max(time_s, 0), self._reader.recording.extent_s[1])
+        time_s = min(max(time_s, 0), self._viewer.recording.extent_s[1])
         self.decide(partial(self.review.move, key, time_s), f"Spike moved to {clock(time_s, 3)}")
 
     def nudge(self, by_s: float) -> None:
@@ -83,23 +83,23 @@ class Decisions:
             self.move(spike.key, spike.event.onset_s + by_s)
 
     def move_to_cursor(self) -> None:
-        if (cursor_s := self._reader.cursor_s) is None:
+        if (cursor_s := self._viewer.cursor_s) is None:
             self._say("Select the spike, click where it belongs, then press V.")
             return
         for spike in self.targets(whole_type=False):
             self.move(spike.key, cursor_s)
 
     def add_spike(self) -> None:
-        reader = self._reader
-        if reader.stretch:
-            self._add_burst(reader.stretch)
+        viewer = self._viewer
+        if viewer.stretch:
+            self._add_burst(viewer.stretch)
             return
-        if reader.cursor_s is None:
+        if viewer.cursor_s is None:
             self._say("Click on the spike, or drag over a burst; then press S.")
             return
-        spike = reader.spike_between(reader.cursor_s - AIM_S, reader.cursor_s + AIM_S)
-        if marked := reader.marks.spike_near(spike.onset_s, SAME_SPIKE_S / 2):
-            reader.select(marked.key)
+        spike = viewer.spike_between(viewer.cursor_s - AIM_S, viewer.cursor_s + AIM_S)
+        if marked := viewer.marks.spike_near(spike.onset_s, SAME_SPIKE_S / 2):
+            viewer.select(marked.key)
             self.decide(partial(self.review.accept, [marked.key]), "That spike was marked already; it is now accepted")
         else:
             self._add(partial(self.review.add, spike.onset_s, spike.cluster, spike.channel), "Spike added")
@@ -117,7 +117,7 @@ class Decisions:
 
     def mark_seizure(self, stretch: Stretch) -> None:
         """Over a seizure that is marked already, it gives that one its start and end."""
-        touched = self._reader.marks.touching(stretch.start_s, stretch.stop_s)
+        touched = self._viewer.marks.touching(stretch.start_s, stretch.stop_s)
         known = [mark.key for mark in touched if mark.role == "seizure" and mark.counts]
         done = f"Seizure marked {_from_to(stretch.start_s, stretch.stop_s)}"
         if known:
@@ -126,7 +126,7 @@ class Decisions:
             self._add(partial(self.review.mark_span, SEIZURE, stretch.start_s, stretch.duration_s), done)
 
     def mark_bad_stretch(self) -> None:
-        if (stretch := self._reader.stretch) is None:
+        if (stretch := self._viewer.stretch) is None:
             self._say("Drag over the stretch first. For a long one, click on its start and Shift+click on its end.")
             return
         done = f"Marked bad {_from_to(stretch.start_s, stretch.stop_s)}, with the unreviewed spikes in it"
@@ -142,14 +142,14 @@ class Decisions:
         if record is None:
             self._say("Nothing to undo.")
         elif self.decide(self.review.undo, f"Undone: {record['action']}") and len(record.get("spikes", ())) == 1:
-            self._reader.select(record["spikes"][0])
+            self._viewer.select(record["spikes"][0])
 
     def _add_burst(self, stretch: Stretch) -> None:
         """It begins at its first peak, as every spike's mark does."""
         peak_by_s = min(stretch.start_s + FIRST_PEAK_S, (stretch.start_s + stretch.stop_s) / 2)
-        near = self._reader.marks.listed_between(stretch.start_s - AIM_S, peak_by_s)
+        near = self._viewer.marks.listed_between(stretch.start_s - AIM_S, peak_by_s)
         marked = next((mark for mark in near if mark.role == "spike"), None)
-        first = marked.event if marked else self._reader.spike_between(stretch.start_s - AIM_S, peak_by_s)
+        first = marked.event if marked else self._viewer.spike_between(stretch.start_s - AIM_S, peak_by_s)
         duration_s = max(stretch.stop_s - first.onset_s, 0)
         done = f"Burst marked {_from_to(first.onset_s, stretch.stop_s)}"
         if marked:
@@ -166,11 +166,11 @@ class Decisions:
 
     def _add(self, decision: Callable[[], object], done: str) -> None:
         """The new mark is selected where it stands."""
-        reader = self._reader
+        viewer = self._viewer
         if self.decide(decision, done) and self.review.latest:
-            start_s = reader.start_s
-            reader.select(added_key(self.review.latest))
-            reader.go_to(start_s)
+            start_s = viewer.start_s
+            viewer.select(added_key(self.review.latest))
+            viewer.go_to(start_s)
 
 
 def _named(marks: list[Mark]) -> str:

@@ -29,7 +29,7 @@ _LOOKS = {"accepted": (GOOD, "✓"), "rejected": (ALARM, "✗")}
 Align = Qt.AlignmentFlag
 
 
-class Pageful(NamedTuple):
+class GalleryPage(NamedTuple):
     title: str
     marks: Sequence[Mark]
     traces: Sequence[Trace]
@@ -47,7 +47,7 @@ class Gallery(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.pageful = Pageful("", [], [], [], 1)
+        self.page = GalleryPage("", [], [], [], 1)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.hide()
 
@@ -66,8 +66,8 @@ class Gallery(QWidget):
         width, height = (self.width() - LABELS_PX) // columns, (self.height() - TITLE_PX) // rows
         return QRect(LABELS_PX + index % columns * width, TITLE_PX + index // columns * height, width - 3, height - 3)
 
-    def show_pageful(self, pageful: Pageful) -> None:
-        self.pageful = pageful
+    def show_page(self, page: GalleryPage) -> None:
+        self.page = page
         self.update()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
@@ -78,7 +78,7 @@ class Gallery(QWidget):
             self.turned.emit(-1 if turn > 0 else 1)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        for index, mark in enumerate(self.pageful.marks):
+        for index, mark in enumerate(self.page.marks):
             if not self.box(index).contains(event.position().toPoint()):
                 continue
             if event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
@@ -91,9 +91,9 @@ class Gallery(QWidget):
             painter.fillRect(self.rect(), QColor(current_theme().window))
             painter.setFont(font(13, bold=True))
             painter.setPen(QColor(current_theme().text))
-            painter.drawText(QRectF(4, 0, self.width(), TITLE_PX), Align.AlignVCenter, self.pageful.title)
+            painter.drawText(QRectF(4, 0, self.width(), TITLE_PX), Align.AlignVCenter, self.page.title)
             painter.setFont(font(11))
-            for index, (mark, values) in enumerate(zip(self.pageful.marks, self.pageful.values, strict=True)):
+            for index, (mark, values) in enumerate(zip(self.page.marks, self.page.values, strict=True)):
                 box = self.box(index)
                 painter.drawImage(box.topLeft(), self._picture(box, values))
                 self._paint_caption(painter, box, mark)
@@ -101,7 +101,7 @@ class Gallery(QWidget):
                     self._paint_labels(painter, box)
 
     def _zeros(self, box: QRect) -> Array:
-        return np.linspace(CAPTION_PX, box.height(), len(self.pageful.traces) + 2)[1:-1]
+        return np.linspace(CAPTION_PX, box.height(), len(self.page.traces) + 2)[1:-1]
 
     def _picture(self, box: QRect, values: Array) -> QImage:
         ratio = self.devicePixelRatioF()
@@ -109,8 +109,8 @@ class Gallery(QWidget):
         image.fill(QColor(current_theme().paper))
         pixels = np.frombuffer(image.bits(), np.uint32).reshape(image.height(), -1)
         pixels[:, round(BEFORE_S / (BEFORE_S + AFTER_S) * image.width())] = QColor(current_theme().window).rgb()
-        gain, step_x = ratio * PIXELS_PER_MM / self.pageful.uv_per_mm, image.width() / len(values)
-        for trace, microvolts, zero in zip(self.pageful.traces, values.T, self._zeros(box), strict=True):
+        gain, step_x = ratio * PIXELS_PER_MM / self.page.uv_per_mm, image.width() / len(values)
+        for trace, microvolts, zero in zip(self.page.traces, values.T, self._zeros(box), strict=True):
             heights = deflections(np.ascontiguousarray(microvolts), ratio * zero, gain, float(image.height()))
             draw_trace(pixels, heights, float(0), step_x, current_theme().side_colour(trace.side).rgb(), ratio)
         image.setDevicePixelRatio(ratio)
@@ -127,7 +127,7 @@ class Gallery(QWidget):
         painter.drawText(QPointF(box.left() + 4, box.top() + CAPTION_PX - 2), text)
 
     def _paint_labels(self, painter: QPainter, box: QRect) -> None:
-        for trace, zero in zip(self.pageful.traces, self._zeros(box), strict=True):
+        for trace, zero in zip(self.page.traces, self._zeros(box), strict=True):
             painter.setPen(current_theme().side_colour(trace.side))
             place = QRectF(0, box.top() + zero - 8, LABELS_PX - 6, 16)
             painter.drawText(place, Align.AlignRight | Align.AlignVCenter, one_line(trace.label))

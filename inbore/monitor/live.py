@@ -18,14 +18,14 @@ from inbore.monitor.live_events import LiveEvents, stored_key
 from inbore.monitor.packets import SIGNALS, Acknowledgement, Decision, Packet, PatientCode, Request, SilenceFaults
 from inbore.monitor.patient_field import PatientField
 from inbore.monitor.pointing import AIM_S
-from inbore.monitor.reader import Reader
 from inbore.monitor.run_table import RunTable
 from inbore.monitor.side_panels import SidePanels
 from inbore.monitor.status import PATIENT, live_tiles
+from inbore.monitor.viewer import Viewer
 from inbore.monitor.widgets import button
 from inbore.session.events import correction
 from inbore.session.marks import NOTE, OPERATOR, Mark
-from inbore.session.spike_types import described
+from inbore.session.spike_types import spike_type_from
 
 PANEL_EVERY_S = 0.5  # lists and spectra cost more than a page, and nobody reads them faster
 SILENCE_S = 3.0  # the recorder sends its status four times a second
@@ -40,7 +40,7 @@ SILENCE = "Enter silences the sound."
 BUTTON_KEYS = {"Spike": "S", "Seizure": "Z", "Note": "N"}
 
 
-class LiveWindow(Reader):
+class LiveWindow(Viewer):
     """`send` takes to the recorder what the operator does."""
 
     def __init__(self, setup: Setup, send: Callable[[Request], None]) -> None:
@@ -51,7 +51,7 @@ class LiveWindow(Reader):
         self._status: dict[str, Any] = {}
         self._type_counts: dict[int, int] = {}
         self._events = LiveEvents()
-        self._heard_at = self._frame_at = time.monotonic()
+        self._received_at = self._frame_at = time.monotonic()
         self._panel_at = 0.0
         self._fresh = self._held_by_operator = False
         self.ending = EndQuestion()
@@ -66,7 +66,7 @@ class LiveWindow(Reader):
         self._show_status()
 
     def take(self, packet: Packet) -> None:
-        self._heard_at, self._fresh = time.monotonic(), True
+        self._received_at, self._fresh = time.monotonic(), True
         for piece in packet.pieces:
             self.history.add(piece)
         self._events.add(packet.events)
@@ -77,7 +77,7 @@ class LiveWindow(Reader):
         """Draw the present, however much has come since the last frame."""
         stalled_s, self._frame_at = time.monotonic() - self._frame_at, time.monotonic()
         if stalled_s > STALL_S:  # this window's own stall is no silence of the recorder
-            self._heard_at = self._frame_at
+            self._received_at = self._frame_at
         self._show_status()
         slow_parts_due = time.monotonic() - self._panel_at > PANEL_EVERY_S
         if self._events.new_spikes or slow_parts_due:
@@ -234,11 +234,11 @@ class LiveWindow(Reader):
         for description in self._status.get("spike_types") or []:
             if self._type_counts.get(description["cluster"]) != description["count"]:
                 self._type_counts[description["cluster"]] = description["count"]
-                self.types.put(described(description))
+                self.types.put(spike_type_from(description))
         self.panel.show_types(self.types.ready())
 
     def _show_status(self) -> None:
-        silent = time.monotonic() - self._heard_at > SILENCE_S
+        silent = time.monotonic() - self._received_at > SILENCE_S
         status: dict[str, Any] = {"alarms": [NOT_LIVE]} if silent else self._status
         bad, loading = list(self._status.get("bad_channels") or []), status.get("loading")
         self.status.show_tiles(live_tiles(status, self._status.get("patient")))
@@ -248,7 +248,7 @@ class LiveWindow(Reader):
             alarms[0] += f" {SILENCE}"
         self.alarms.show_lines(alarms)
         preparing = [] if loading is None else [LOADING.format(loading)]
-        self.notices.show_lines([*preparing, *status.get("notices", ()), *self.remarks])
+        self.notices.show_lines([*preparing, *status.get("notices", ()), *self.setup_notices])
         if bad != self.bad_labels:
             self.bad_labels = bad
             self.lay_out_traces()

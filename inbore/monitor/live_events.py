@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from inbore.core.types import Event
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.session.marks import Mark, key_of, merge_operator_spikes, remarks
 
 MOST_EVENTS = 20_000  # of each kind: an hour of continuous spike-and-wave has half as many spikes
@@ -37,7 +37,7 @@ class LiveEvents:
         self._rejected ^= {mark.key}
         return mark.key in self._rejected
 
-    def marks(self, first_s: float, status: Mapping[str, Any]) -> Marks:
+    def marks(self, first_s: float, status: Mapping[str, Any]) -> MarkIndex:
         """`first_s` is the oldest signal kept. The status has the seizures, and the run that has not ended."""
         self.new_spikes, others = False, [*self._found["run"], *self.own]
         for kind in FORGOTTEN_WITH_THE_SIGNAL:
@@ -53,7 +53,7 @@ class LiveEvents:
             for row in status.get("seizures", ())
         ]
         marks = [*merge_operator_spikes([*self._found["spike"], *self.own]), *remarks(seizures)]
-        return Marks((replace(m, verdict="rejected") if m.key in self._rejected else m for m in marks), others)
+        return MarkIndex((replace(m, verdict="rejected") if m.key in self._rejected else m for m in marks), others)
 
 
 def stored_key(event: Event) -> str:

@@ -10,7 +10,7 @@ from inbore.session.events import fold_corrections
 from inbore.session.marks import NOTE, Mark, is_within, joined, remarks, role_of
 
 
-class Marks:
+class MarkIndex:
     """The events of a recording at one moment, each kind in time order."""
 
     def __init__(self, marks: Iterable[Mark] = (), others: Iterable[Event] = ()) -> None:
@@ -22,7 +22,7 @@ class Marks:
         """Spikes, seizures, notes, and the stretches that a reviewer marked bad."""
         self.spikes = [mark for mark in self.listed if mark.event.kind == "spike"]
         self.lasting = [mark for mark in self.listed if mark.event.duration_s > 0]
-        self.pips = [event for event in others if event.kind in ("marker", "volume") and role_of(event) is None]
+        self.triggers = [event for event in others if event.kind in ("marker", "volume") and role_of(event) is None]
         """What is shown at the foot of the page."""
         self.runs = [event for event in others if event.kind == "run"]
         self._run_onsets_s = [run.onset_s for run in self.runs]
@@ -47,9 +47,9 @@ class Marks:
     def beats_between(self, start_s: float, stop_s: float) -> list[float]:
         return self.beats_s[bisect_left(self.beats_s, start_s) : bisect_left(self.beats_s, stop_s)]
 
-    def pips_between(self, start_s: float, stop_s: float) -> list[Event]:
-        first, last = (bisect_left(self.pips, t, key=lambda event: event.onset_s) for t in (start_s, stop_s))
-        return self.pips[first:last]
+    def triggers_between(self, start_s: float, stop_s: float) -> list[Event]:
+        first, last = (bisect_left(self.triggers, t, key=lambda event: event.onset_s) for t in (start_s, stop_s))
+        return self.triggers[first:last]
 
     def run_at(self, time_s: float) -> int | None:
         begun = bisect_right(self._run_onsets_s, time_s)

@@ -17,7 +17,7 @@ from inbore.monitor.widgets import font
 from inbore.session.marks import Mark
 
 SELECTION_S = 0.12  # on either side of a selected spike: clear of its peak
-VEIL_OPACITY = 0.35
+BAD_SHADE_OPACITY = 0.35
 SEIZURE_OPACITY = 0.13  # seen at a glance, and the EEG under it is still easy to read
 STRETCH_OPACITY = 0.35
 SCALE_MM = 5.1  # the scale bar is the first round number of µV that is taller than 5 mm
@@ -34,9 +34,9 @@ class Overlays:
 
     def paint(self) -> None:
         self._painter.setClipRect(LABELS_PX, 0, self._sheet.paper_px, self._sheet.height)
-        self._veils()
+        self._shading()
         self._times()
-        self._pips()
+        self._triggers()
         self._beats()
         self._span_names(self._scale())
         for mark in sorted(self._marks, key=lambda mark: (mark.key == self._page.selected, mark.role != "spike")):
@@ -51,12 +51,12 @@ class Overlays:
     def cursor(self, time_s: float) -> None:
         self._line(time_s, QPen(QColor(self._theme.text), 1, Qt.PenStyle.DashLine))
 
-    def _veils(self) -> None:
+    def _shading(self) -> None:
         """Over the traces, which an artifact can spread across all the paper; once, however many faults coincide."""
-        done_s, veil = -math.inf, tinted(self._theme.veil, VEIL_OPACITY)
+        done_s, bad_shade = -math.inf, tinted(self._theme.bad_shade, BAD_SHADE_OPACITY)
         for span in self._bad:
             if span.stop_s > done_s:
-                self._painter.fillRect(self._sheet.band(max(span.start_s, done_s), span.stop_s), veil)
+                self._painter.fillRect(self._sheet.band(max(span.start_s, done_s), span.stop_s), bad_shade)
                 done_s = span.stop_s
         for mark in self._marks:
             if mark.role == "seizure" and mark.counts and mark.event.duration_s:
@@ -72,10 +72,10 @@ class Overlays:
         for second in range(math.ceil(page.start_s / every) * every, math.ceil(page.stop_s), every):
             painter.drawText(QPointF(round(sheet.x_of(second)) + 2, sheet.height - 5), clock(second))
 
-    def _pips(self) -> None:
+    def _triggers(self) -> None:
         """Volumes and the amplifier's markers; each named where there is room."""
         painter, bottom, free_from = self._painter, self._sheet.bottom, 0.0
-        for event in self._page.marks.pips_between(self._page.start_s, self._page.stop_s):
+        for event in self._page.marks.triggers_between(self._page.start_s, self._page.stop_s):
             x = round(self._sheet.x_of(event.onset_s))
             painter.fillRect(QRectF(x, bottom - 9, 2, 9), QColor(self._theme.faint))
             if x >= free_from:

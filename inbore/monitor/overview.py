@@ -5,7 +5,7 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPix
 from PySide6.QtWidgets import QWidget
 
 from inbore.core.clock import clock
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.page import LABELS_PX
 from inbore.monitor.theme import CAUTION, current_theme, tinted
 from inbore.monitor.viewable import Viewable
@@ -22,14 +22,14 @@ class Overview(QWidget):
 
     def __init__(self, recording: Viewable) -> None:
         super().__init__()
-        self._recording, self._marks = recording, Marks()
+        self._recording, self._marks = recording, MarkIndex()
         self._page_s = (0.0, 0.0)
         self._range_s = (0.0, SHORTEST_S)
         self._strip = QPixmap()
         self.setFixedHeight(28)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
-    def show_marks(self, marks: Marks) -> None:
+    def show_marks(self, marks: MarkIndex) -> None:
         self._marks, self._strip = marks, QPixmap()
         self.update()
 

@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 
 from inbore.core.types import Array
 from inbore.head.montages import Trace
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.theme import Theme
 from inbore.monitor.viewable import Span
 
@@ -48,7 +48,7 @@ class Page:
     rate_hz: float
     uv_per_mm: float
     bad_spans: list[Span]
-    marks: Marks
+    marks: MarkIndex
     selected: str | None = None
     cursor_s: float | None = None
     stretch: Stretch | None = None

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from inbore.core.strings import one_line
 from inbore.head.electrodes import Electrodes
 from inbore.monitor.head_views import DipoleViews, ScalpMap
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.plots import AveragePlot, SpectrumPlot
 from inbore.monitor.tables import CountTable, MarkList
 from inbore.monitor.widgets import box, label, lay_out, set_text_colour, tooltip
@@ -49,7 +49,7 @@ class Panel(QWidget):
             set_text_colour(self._legend[name], colour)
         self._draw_type()
 
-    def show_marks(self, marks: Marks, follow: bool) -> None:
+    def show_marks(self, marks: MarkIndex, follow: bool) -> None:
         self.counts.show_marks(marks)
         self.marks.show_marks(marks, follow)
         if self.counts.clusters and (self.cluster is None or self.cluster not in self.counts.clusters):

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QImage, QPainter
 
 from inbore.core.strings import one_line
 from inbore.core.types import Array
-from inbore.dsp.display import round_up, typical_swing
+from inbore.dsp.display import amplitude_percentile, round_up
 from inbore.head.montages import Side, Trace
 from inbore.monitor.overlays import Overlays
 from inbore.monitor.page import AXIS_PX, ECG_PX, HEADER_PX, LABELS_PX, PIXELS_PER_MM, Sheet, baselines, pen_limit_px
@@ -82,7 +82,7 @@ class PagePainter:
 
     def _fit_ecg(self, ecg: Array) -> None:
         """The ECG has a gain of its own, which changes only when it no longer suits."""
-        if swing_uv := typical_swing(ecg, ECG_PERCENT):
+        if swing_uv := amplitude_percentile(ecg, ECG_PERCENT):
             needed = max(2 * swing_uv / ECG_PX * PIXELS_PER_MM, 5)
             if not ECG_SUITS[0] < needed / self._ecg_uv_per_mm < ECG_SUITS[1]:
                 self._ecg_uv_per_mm = round_up(needed)

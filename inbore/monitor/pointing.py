@@ -8,7 +8,7 @@ from inbore.core.types import Event
 from inbore.dsp.display import display_rate_hz, sharpest_peak, spike_epoch
 from inbore.monitor.viewable import Viewable, excerpt
 from inbore.session.marks import OPERATOR
-from inbore.session.spike_types import SpikeType, likest_type
+from inbore.session.spike_types import SpikeType, most_similar_type
 
 AIM_S = 0.04  # how far from a peak a click may land: five pixels on a page of 10 s
 CONTEXT_S = 2.0  # of background on either side, against which a peak stands out
@@ -26,5 +26,5 @@ def pointed_spike(
         return Event("spike", max((start_s + stop_s) / 2, 0), value=OPERATOR)
     row, column = sharpest_peak(eeg, rate_hz, rows)
     peak_uv = dict(zip(labels, spike_epoch(eeg, rate_hz)[row], strict=True))
-    typed = likest_type(peak_uv, types)
+    typed = most_similar_type(peak_uv, types)
     return Event("spike", first_s + row / rate_hz, value=OPERATOR, channel=labels[column], cluster=typed)

@@ -13,41 +13,41 @@ from inbore.core.clock import clock
 from inbore.core.errors import InputError
 from inbore.core.types import Event
 from inbore.dsp.display import display_rate_hz
+from inbore.monitor.background_search import BackgroundSearch
 from inbore.monitor.browser import OwnMontages
 from inbore.monitor.decisions import Decisions
-from inbore.monitor.finder import Finder
+from inbore.monitor.gallery_controller import GalleryController
 from inbore.monitor.keys import Shortcut, run_shortcut
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.page_file import save_page
-from inbore.monitor.reader import Reader
-from inbore.monitor.recorded import Recorded
 from inbore.monitor.review_commands import Commands
-from inbore.monitor.sorter import Sorter
+from inbore.monitor.session_signals import SessionSignals
 from inbore.monitor.status import review_tiles
 from inbore.monitor.theme import current_theme
 from inbore.monitor.threshold_bar import ThresholdBar
+from inbore.monitor.viewer import Viewer
 from inbore.monitor.widgets import application, box, button, call_every
 from inbore.session.marks import Mark, is_near, is_within
 from inbore.session.reader import Session
 from inbore.session.review import Review
 from inbore.session.reviewed import reviewed_events
-from inbore.session.similar import Match, Search
+from inbore.session.similar import MatchedFilter, SimilarSpike
 from inbore.session.spike_types import type_members
 
 POLL_MS = 150  # too short to notice, and longer than a held key's repeat
 MOST_PROPOSED = 200  # the best of a search; a few minutes of deciding
 
 
-class ReviewWindow(Reader):
+class ReviewWindow(Viewer):
     def __init__(self, session: Session, montages: OwnMontages | None = None) -> None:
-        self.review, self.recorded = Review(session.folder, session.events), Recorded(session)
+        self.review, self.recorded = Review(session.folder, session.events), SessionSignals(session)
         self._session = session
         self._name = ", ".join(filter(None, (session.info.get("patient"), session.folder.resolve().name)))
         title, signals = f"inbore review: {self._name}", self.recorded.signals
         super().__init__(title, self.recorded, session.settings, signals, montages or {}, status_px=44)
         self.decisions = Decisions(self, self.review, self._refresh)
-        self.sorter = Sorter(self, self.decisions, self.recorded.read_clean)
-        self.commands, self.finder = Commands(self, self.decisions, self.sorter), Finder()
+        self.sorter = GalleryController(self, self.decisions, self.recorded.read_clean)
+        self.commands, self.search = Commands(self, self.decisions, self.sorter), BackgroundSearch()
         spikes = (mark for mark in self.review.detected.values() if mark.role == "spike")
         self.threshold = ThresholdBar(_scores(spikes), _scores(self.review.candidates.values()))
         self._kept_threshold: float | None = None
@@ -92,17 +92,17 @@ class ReviewWindow(Reader):
     def mark_seizure(self) -> None:
         if self.stretch:
             self.decisions.mark_seizure(self.stretch)
-        elif self._eeg_in_sight():
+        elif self._eeg_visible():
             super().mark_seizure()
 
     def start_note(self) -> None:
-        if self._eeg_in_sight():
+        if self._eeg_visible():
             super().start_note()
 
-    def in_sight(self) -> Mark | None:
-        return super().in_sight() if self._eeg_in_sight() else None
+    def visible_selection(self) -> Mark | None:
+        return super().visible_selection() if self._eeg_visible() else None
 
-    def _eeg_in_sight(self) -> bool:
+    def _eeg_visible(self) -> bool:
         if self.sorter.active:
             self.footer.say("That is done on the EEG. G returns to it.")
         return not self.sorter.active
@@ -114,14 +114,14 @@ class ReviewWindow(Reader):
     def closeEvent(self, event: QCloseEvent) -> None:
         super().closeEvent(event)
         self._timer.stop()
-        self.finder.cancel()
+        self.search.cancel()
         self.recorded.close()
 
     def find_more(self) -> None:
         rate_hz = display_rate_hz(self.recorded.layout)
         for spike in self.decisions.targets(whole_type=False):
             samples = round(self.recorded.extent_s[1] * rate_hz)
-            self.finder.start(Search(self.recorded.read_clean, rate_hz, samples, self.good_eeg()), spike.event)
+            self.search.start(MatchedFilter(self.recorded.read_clean, rate_hz, samples, self.good_eeg()), spike.event)
 
     def save_page(self, path: Path) -> None:
         controls = self.controls
@@ -138,7 +138,7 @@ class ReviewWindow(Reader):
             self.footer.say(f"The page is saved as {path}.")
 
     def _ask_where(self) -> None:
-        if not self._eeg_in_sight():
+        if not self._eeg_visible():
             return
         dialog = QFileDialog(self, "Save the page", str(self._session.folder))
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
@@ -153,7 +153,7 @@ class ReviewWindow(Reader):
     def _keep_threshold(self) -> None:
         self.decisions.decide(partial(self.review.set_threshold, self.threshold.score), "The marks shown now count")
 
-    def _show_found(self, example: Event, matches: list[Match]) -> None:
+    def _show_found(self, example: Event, matches: list[SimilarSpike]) -> None:
         marked_s, bad = [spike.event.onset_s for spike in self.review.spikes], self._session.bad_spans()
         times_s = [match.onset_s for match in matches if not is_within(bad, match.onset_s)]
         new_s = [time_s for time_s in times_s if not is_near(marked_s, time_s)]
@@ -178,7 +178,7 @@ class ReviewWindow(Reader):
         spikes = review.spikes_from(self.threshold.score)
         self.threshold.describe(len(spikes) - len(review.spikes), review.threshold, review.candidates_path.is_file())
         self._verdicts = Counter(spike.verdict for spike in review.spikes)
-        self.show_marks(Marks([*spikes, *review.remarks], review.other_events))
+        self.show_marks(MarkIndex([*spikes, *review.remarks], review.other_events))
         self.panel.show_types(self.types.ready())
         self.lay_out_traces()
         self.sorter.refresh()
@@ -193,7 +193,7 @@ class ReviewWindow(Reader):
             "The raw recording has moved, so only the clean signal can be shown.": not self._session.raw,
             "Some decisions name marks that the session no longer holds.": self.review.unmatched,
         }
-        return [text for text, applies in notices.items() if applies] + self.remarks
+        return [text for text, applies in notices.items() if applies] + self.setup_notices
 
     def _show_status(self) -> None:
         run = self.marks.run_at(self.start_s + self.page_s / 2)
@@ -204,10 +204,10 @@ class ReviewWindow(Reader):
         """Takes in what the workers have finished, and catches up with what is too slow for every key press."""
         self.panel.show_types(self.types.ready())
         self._show_status()
-        if found := self.finder.collect():
+        if found := self.search.collect():
             self._show_found(*found)
-        elif self.finder.example:
-            self.footer.say(f"Searching… {self.finder.done_share:.0%}")
+        elif self.search.example:
+            self.footer.say(f"Searching… {self.search.done_share:.0%}")
         if (computed := self.recorded.computed) != self._computed:
             self._computed = computed
             self.redraw()

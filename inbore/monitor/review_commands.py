@@ -8,18 +8,18 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 from inbore.core.strings import one_line
 from inbore.monitor.decisions import Decisions
+from inbore.monitor.gallery_controller import GalleryController
 from inbore.monitor.keys import Shortcut
-from inbore.monitor.reader import Reader
-from inbore.monitor.sorter import Sorter
+from inbore.monitor.viewer import Viewer
 from inbore.monitor.widgets import box, button, label
 
 NUDGE_S = 0.004  # two samples on the screen
 
 
 class Commands:
-    def __init__(self, reader: Reader, decisions: Decisions, sorter: Sorter) -> None:
-        self.menu = QMenu(reader)
-        self._reader, self._decisions, self._sorter = reader, decisions, sorter
+    def __init__(self, viewer: Viewer, decisions: Decisions, sorter: GalleryController) -> None:
+        self.menu = QMenu(viewer)
+        self._viewer, self._decisions, self._sorter = viewer, decisions, sorter
 
     def keys(self) -> list[Shortcut]:
         key, decisions = partial(Shortcut, repeats=False), self._decisions
@@ -41,7 +41,7 @@ class Commands:
         ]
 
     def buttons(self) -> QWidget:
-        reader, decisions = self._reader, self._decisions
+        viewer, decisions = self._viewer, self._decisions
         return box(
             button("◀", partial(self._step, -1), "Previous mark (J)"),
             button("▶", partial(self._step, 1), "Next mark (K)"),
@@ -54,10 +54,10 @@ class Commands:
             button("Reject all", partial(decisions.judge_type, False), "Shift+X"),
             button("Merge into…", partial(self._offer_types, True), "Shift+T"),
             label("   Click or drag, then"),
-            button("Spike or burst", reader.add_spike, "S"),
-            button("Seizure", reader.mark_seizure, "Z"),
+            button("Spike or burst", viewer.add_spike, "S"),
+            button("Seizure", viewer.mark_seizure, "Z"),
             button("Bad stretch", decisions.mark_bad_stretch, "X"),
-            button("Note", reader.start_note, "N; E corrects the selected note, and Del deletes it"),
+            button("Note", viewer.start_note, "N; E corrects the selected note, and Del deletes it"),
             button("Move here", decisions.move_to_cursor, "V"),
             label("  "),
             button("Bad channels…", self._offer_all_channels, "C, or click on a trace's label"),
@@ -69,26 +69,26 @@ class Commands:
         (self._sorter.judge_rest if self._sorter.active else self._decisions.judge)(accept)
 
     def _step(self, by: int) -> None:
-        (self._sorter.turn if self._sorter.active else self._reader.step)(by)
+        (self._sorter.turn if self._sorter.active else self._viewer.step)(by)
 
     def _offer_types(self, whole_type: bool) -> None:
         if not self._decisions.targets(whole_type):
             return
         self.menu.clear()
-        clusters = [cluster for cluster in self._reader.marks.counts() if cluster]
-        new = max(spike.event.cluster or 0 for spike in self._decisions.review.spikes + self._reader.marks.spikes) + 1
+        clusters = [cluster for cluster in self._viewer.marks.counts() if cluster]
+        new = max(spike.event.cluster or 0 for spike in self._decisions.review.spikes + self._viewer.marks.spikes) + 1
         for cluster in (*clusters, new):
             text = "&New type" if cluster == new else f"Type &{cluster}"
             self.menu.addAction(text, partial(self._decisions.retype, cluster, whole_type))
-        self.menu.popup(self._reader.view.mapToGlobal(self._reader.view.rect().center()))
+        self.menu.popup(self._viewer.view.mapToGlobal(self._viewer.view.rect().center()))
 
     def _offer_all_channels(self) -> None:
-        self.offer_channels(self._reader.recording.layout.electrical.tolist())
+        self.offer_channels(self._viewer.recording.layout.electrical.tolist())
 
     def offer_channels(self, columns: Iterable[int]) -> None:
         self.menu.clear()
-        for name in (self._reader.recording.layout.labels[column] for column in columns):
-            bad = name in self._reader.bad_labels
+        for name in (self._viewer.recording.layout.labels[column] for column in columns):
+            bad = name in self._viewer.bad_labels
             text = f"{one_line(name).replace('&', '&&')} is bad"
             action = self.menu.addAction(text, partial(self._decisions.mark_channel, name, not bad))
             action.setCheckable(True)

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from inbore.core.clock import clock
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.packets import RunRow
 from inbore.monitor.status import LOOKS
 from inbore.monitor.tables import ROW_PX, plain_table
@@ -32,7 +32,7 @@ class RunTable(QTableWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.hide()
 
-    def show_runs(self, runs: Sequence[RunRow], marks: Marks, panel_px: int) -> None:
+    def show_runs(self, runs: Sequence[RunRow], marks: MarkIndex, panel_px: int) -> None:
         """Spikes are counted from `marks`, so that the operator's decisions show."""
         spikes = sum(marks.counts().values(), Counter[int | None]())
         shown = [(_cells(run, spikes[run.number]), _is_poor(run)) for run in reversed(runs)]

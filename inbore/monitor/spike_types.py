@@ -5,15 +5,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from inbore.core.types import Layout
 from inbore.head.electrodes import Electrodes
-from inbore.session.spike_types import Members, Read, SpikeType, TypeMaker
+from inbore.session.spike_types import Read, SpikeType, SpikeTypeBuilder, TypeMembers
 
 
 class SpikeTypes:
     def __init__(self, layout: Layout, electrodes: Electrodes, head: str) -> None:
-        self._maker = TypeMaker(layout, electrodes, head)
+        self._builder = SpikeTypeBuilder(layout, electrodes, head)
         self._worker = ThreadPoolExecutor(1)
         self._ready: dict[int, SpikeType] = {}
-        self._members: dict[int, Members] = {}
+        self._members: dict[int, TypeMembers] = {}
         self._pending: dict[int, Future[SpikeType | None]] = {}
 
     @property
@@ -29,19 +29,19 @@ class SpikeTypes:
     def put(self, spike_type: SpikeType) -> None:
         """A type as the detector gave it. Any head but the sphere takes a while to load."""
         self._cancel(spike_type.cluster)
-        if self._maker.in_sphere:
+        if self._builder.in_sphere:
             self._ready[spike_type.cluster] = spike_type
         else:
-            self._pending[spike_type.cluster] = self._worker.submit(self._maker.placed, spike_type)
+            self._pending[spike_type.cluster] = self._worker.submit(self._builder.placed, spike_type)
 
-    def follow(self, members: Mapping[int, Members], read: Read) -> None:
+    def follow(self, members: Mapping[int, TypeMembers], read: Read) -> None:
         """Show these types as review has left them, and no others."""
         for cluster in {*self._members, *members}:
             if members.get(cluster) != self._members.get(cluster):
                 self._cancel(cluster)
                 self._ready.pop(cluster, None)
                 if cluster in members:
-                    self._pending[cluster] = self._worker.submit(self._maker.make, cluster, members[cluster], read)
+                    self._pending[cluster] = self._worker.submit(self._builder.make, cluster, members[cluster], read)
         self._members = dict(members)
 
     def close(self) -> None:

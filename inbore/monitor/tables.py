@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QTableView, QTableWidget, QTableWidge
 
 from inbore.core.clock import clock
 from inbore.core.strings import one_line
-from inbore.monitor.marks import Marks, note_text
+from inbore.monitor.marks import MarkIndex, note_text
 from inbore.monitor.overlays import flag_text
 from inbore.monitor.theme import current_theme
 from inbore.monitor.widgets import font, tooltip
@@ -100,7 +100,7 @@ class MarkList(QTableView):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.clicked.connect(lambda index: self.chosen.emit(self._model.rows[index.row()].key))
 
-    def show_marks(self, marks: Marks, follow: bool) -> None:
+    def show_marks(self, marks: MarkIndex, follow: bool) -> None:
         """With `follow` it shows the latest marks, except while the pointer is on it."""
         if marks.listed != self._model.rows:
             position = self.verticalScrollBar().value()
@@ -134,7 +134,7 @@ class CountTable(QTableWidget):
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.cellClicked.connect(lambda row, _: self.chosen.emit(self.clusters[row]))
 
-    def show_marks(self, marks: Marks) -> None:
+    def show_marks(self, marks: MarkIndex) -> None:
         counts, runs, theme = marks.counts(), [run.run for run in reversed(marks.runs)], current_theme()
         if self._shown == (counts, runs, theme):
             return

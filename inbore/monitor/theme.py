@@ -21,7 +21,7 @@ class Theme:
     faint: str
     grid: str
     selection: str
-    veil: str
+    bad_shade: str
     left: str
     right: str
     ecg: str
@@ -62,7 +62,7 @@ LIGHT = Theme(
     faint="#69707a",
     grid="#b9c2bb",
     selection="#bfd9f7",
-    veil="#ffcf57",
+    bad_shade="#ffcf57",
     left="#123a94",
     right="#9c1c1c",
     ecg="#14692f",
@@ -75,7 +75,7 @@ DARK = Theme(
     faint="#949ca8",
     grid="#444c57",
     selection="#2d5382",
-    veil="#85610a",
+    bad_shade="#85610a",
     left="#8fbcff",
     right="#ff9d94",
     ecg="#6fd98f",

@@ -13,13 +13,13 @@ from inbore.stream.lsl.outlets import Amplifier, clock
 
 CHUNK_S = 0.01  # as the amplifiers' connectors send
 READ_S = 1.0  # from the file at once, since some formats are slow to seek in
-LOOK_EVERY_S = 0.02  # for a receiver: too short to notice
+POLL_S = 0.02  # for a receiver: too short to notice
 
 
-def wait_for_receiver(amplifier: Amplifier, patience_s: float, stopped: Callable[[], bool]) -> None:
-    deadline_s = time.monotonic() + patience_s
+def wait_for_receiver(amplifier: Amplifier, timeout_s: float, stopped: Callable[[], bool]) -> None:
+    deadline_s = time.monotonic() + timeout_s
     while not amplifier.has_receiver and not stopped() and time.monotonic() < deadline_s:
-        time.sleep(LOOK_EVERY_S)
+        time.sleep(POLL_S)
 
 
 class Player:

@@ -13,7 +13,7 @@ _ABSURD_UV = 1e9  # a damaged value, which would overflow a sum
 _SLACK_S = 1e-6
 
 
-class Stretches:
+class ExcerptStarts:
     """Where a piece of a given length can begin so that it lies wholly in a run, or wholly outside, and is trusted."""
 
     def __init__(self, session: Session, length_s: float) -> None:
@@ -39,7 +39,7 @@ class Stretches:
     def quiet(self) -> Array:
         return self._starts_s[self._trusted & ~self._touching(self._runs)]
 
-    def telling(self) -> tuple[Array, str]:
+    def most_informative(self) -> tuple[Array, str]:
         """Those that show the cleaning best, and what they are."""
         choices = (
             (self._scanning() & self._trusted & self._calm, "during scanning"),

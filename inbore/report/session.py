@@ -25,7 +25,7 @@ from inbore.report.session_spikes import draw_type
 from inbore.session.marks import BAD_REVIEW, NOTE, role_of
 from inbore.session.reader import Session, read_session
 from inbore.session.review import Review
-from inbore.session.spike_types import TypeMaker, type_members
+from inbore.session.spike_types import SpikeTypeBuilder, type_members
 
 FILE_NAME = "report.html"
 _MOST_SEIZURE_PAGES = 3  # the table lists them all
@@ -126,12 +126,12 @@ def _spike_types(session: Session, electrodes: Electrodes) -> list[dict[str, Any
     members = type_members(session, session.reviewed_events(), session.bad_channels())
     found = session.info.get("spikes") or {}
     regions = {region["cluster"]: region for region in found.get("regions") or ()}
-    maker = TypeMaker(session.layout, electrodes, session.settings.head)
+    builder = SpikeTypeBuilder(session.layout, electrodes, session.settings.head)
     read, every = partial(decimated, session.clean.read, session.layout.rate_hz), session.spikes()
     types: list[dict[str, Any]] = []
     for cluster, each in members.items():
         spikes = [spike for spike in every if spike.cluster == cluster]
-        kind = maker.make(cluster, each, read) if len(types) < MOST_TYPES else None
+        kind = builder.make(cluster, each, read) if len(types) < MOST_TYPES else None
         sites = Counter(spike.channel for spike in spikes if spike.channel)
         site = kind.labels[kind.main_column] if kind else max(sites, key=sites.__getitem__, default="no known channel")
         where = "generalised" if (kind or each).generalised else f"largest at {site}"

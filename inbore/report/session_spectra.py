@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.files import Recording
-from inbore.report.excerpts import Stretches, read_centred, spread
+from inbore.report.excerpts import ExcerptStarts, read_centred, spread
 from inbore.report.svg import BLUE, FAINT, GREEN, GREY, LEFT, WIDTH, Drawing, Figure, x_axis
 from inbore.session.reader import Session
 
@@ -22,11 +22,11 @@ _CURVE_PX = 1.4
 def spectra(session: Session) -> Figure | None:
     if session.clean.duration_s < SEGMENT_S:
         return None
-    stretches = Stretches(session, SEGMENT_S)
-    starts_s, words = stretches.telling()
+    excerpts = ExcerptStarts(session, SEGMENT_S)
+    starts_s, words = excerpts.most_informative()
     wanted = [("Before", GREY, session.raw, starts_s), ("After", BLUE, session.clean, starts_s)]
     if words.startswith("during"):
-        wanted.insert(1, ("After, with the scanner off", GREEN, session.clean, stretches.quiet()))
+        wanted.insert(1, ("After, with the scanner off", GREEN, session.clean, excerpts.quiet()))
     eeg, labels, bad = session.layout.indices("eeg"), session.layout.labels, session.bad_channels()
     columns = spread(np.array([column for column in eeg if labels[column] not in bad] or eeg), SPECTRUM_CHANNELS)
     curves = [

@@ -10,7 +10,7 @@ from inbore.dsp.display import READING_BAND_HZ, round_up
 from inbore.files import Recording
 from inbore.head.electrodes import Electrodes
 from inbore.head.montages import Montages, Trace, weight_matrix
-from inbore.report.excerpts import Stretches, read_centred, spread
+from inbore.report.excerpts import ExcerptStarts, read_centred, spread
 from inbore.report.svg import AMBER, GREEN, GREY, INK, LEFT, RED, WIDTH, Drawing, Figure, x_axis
 from inbore.session.marks import SEIZURE
 from inbore.session.reader import Session
@@ -35,9 +35,9 @@ _COLOURS = {"left": "#123a94", "right": "#9c1c1c", "middle": INK, "ecg": GREEN}
 
 
 def clearest_page(session: Session, electrodes: Electrodes) -> Figure:
-    stretches = Stretches(session, PAGE_S)
-    starts_s, words = stretches.telling()
-    start_s = _best_start(starts_s, stretches.length_s, session.spikes())
+    excerpts = ExcerptStarts(session, PAGE_S)
+    starts_s, words = excerpts.most_informative()
+    start_s = _best_start(starts_s, excerpts.length_s, session.spikes())
     return _page(session, electrodes, start_s, f"The cleaned EEG {words}")
 
 
@@ -63,15 +63,15 @@ def _page(session: Session, electrodes: Electrodes, start_s: float, subject: str
 
 def before_and_after(session: Session, electrodes: Electrodes) -> Figure:
     """The same seconds twice, around a spike if one lies in a telling stretch."""
-    stretches, layout = Stretches(session, TRACE_S), session.layout
-    starts_s, words = stretches.telling()
-    start_s = _best_start(starts_s, stretches.length_s, session.spikes())
-    span_s = (start_s, start_s + stretches.length_s)
+    excerpts, layout = ExcerptStarts(session, TRACE_S), session.layout
+    starts_s, words = excerpts.most_informative()
+    start_s = _best_start(starts_s, excerpts.length_s, session.spikes())
+    span_s = (start_s, start_s + excerpts.length_s)
     traces = _fitting(Montages(layout, electrodes).traces("Referential", session.bad_channels()))
     columns = np.array([trace.electrodes[0] for trace in traces], int)
     drawing, left = _labelled(traces, "EEG before and after cleaning"), LEFT
     if session.raw:
-        before = _envelope(read_centred(session.raw, start_s, stretches.length_s, columns), 300)
+        before = _envelope(read_centred(session.raw, start_s, excerpts.length_s, columns), 300)
         _panel(drawing, (left, left + 300), "Before: ", before, traces, span_s)
         left += 330
     _cleaned_panel(drawing, session, traces, left, span_s, "After: ")

@@ -11,7 +11,7 @@ from inbore.files import Recording
 from inbore.session.events import EVENTS_FILE, in_order, read_events
 from inbore.session.info import read_info
 from inbore.session.marks import OPERATOR, SEIZURE, merge_operator_spikes, operator_type, role_of
-from inbore.session.matching import Translation, Types
+from inbore.session.matching import ReviewTransfer, TypeMapping
 from inbore.session.reader import is_session
 from inbore.session.review import Review
 from inbore.session.writer import SessionWriter
@@ -41,14 +41,14 @@ def carry_over(origin: Path, folder: Path, writer: SessionWriter) -> dict[str, A
         earlier = None
         warnings.append(f"The review's decisions could not be carried over. {error}")
     detected = _events(folder)
-    types = Types(events, detected)
+    types = TypeMapping(events, detected)
     own = [*_operators_remarks(events, detected), *_operators_spikes(events, types)]
     writer.add_events(own)
     records, unmatched = [], []
     if earlier and earlier.records:
         review = Review(folder, _events(folder))
-        translation = Translation(earlier, review, types)
-        records, unmatched = translation.records, translation.unmatched
+        transfer = ReviewTransfer(earlier, review, types)
+        records, unmatched = transfer.records, transfer.unmatched
         review.store(records)
     if own or records or unmatched:
         counts = {"marks": len(own), "decisions": len(records)}
@@ -69,7 +69,7 @@ def _operators_remarks(earlier: list[Event], detected: list[Event]) -> list[Even
     return own + [event for event in earlier if event.kind == SEIZURE and event.value == OPERATOR]
 
 
-def _operators_spikes(earlier: list[Event], types: Types) -> list[Event]:
+def _operators_spikes(earlier: list[Event], types: TypeMapping) -> list[Event]:
     """One that confirmed a detected spike takes its time and type."""
     confirmed = (mark.event for mark in merge_operator_spikes(earlier) if mark.verdict == "accepted")
     untyped = operator_type(earlier)

@@ -30,7 +30,7 @@ def pair_by_time(ours_s: Sequence[float], theirs_s: Sequence[float]) -> dict[int
     return pairs
 
 
-class Types:
+class TypeMapping:
     """Each earlier type becomes the one that most of its spikes now have, or else one of its own."""
 
     def __init__(self, earlier: Iterable[Event], later: Iterable[Event]) -> None:
@@ -47,10 +47,10 @@ class Types:
         return self._new.get(cluster) if cluster else None
 
 
-class Translation:
+class ReviewTransfer:
     """Decisions keep their order, dates and steps of undo. A mark that was accepted is never lost."""
 
-    def __init__(self, earlier: Review, later: Review, types: Types) -> None:
+    def __init__(self, earlier: Review, later: Review, types: TypeMapping) -> None:
         self._earlier, self._later, self._types = earlier, later, types
         self.records: list[Record] = []
         self.unmatched: list[dict[str, Any]] = []

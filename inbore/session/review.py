@@ -167,7 +167,7 @@ class Review:
         return replace(spike, event=replace(spike.event, cluster=spike.event.cluster or self.operator_type))
 
     def _replay(self, records: Sequence[Record]) -> None:
-        self.records = review_log.standing(records)
+        self.records = review_log.not_undone(records)
         self.marks = dict(self.detected)
         """By key, with the deleted ones, and with the candidates that were decided on."""
         self.channels: dict[str, bool] = {}

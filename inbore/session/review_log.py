@@ -79,7 +79,7 @@ def decided_fields(record: Record) -> dict[str, Any]:
     return {name: record.get(name) for name in (*_FIELDS[record["action"]], *optional)}
 
 
-def standing(records: Sequence[Record]) -> list[Record]:
+def not_undone(records: Sequence[Record]) -> list[Record]:
     """Those that have not been undone."""
     undone = {record["of"] for record in records if record["action"] == "undo"}
     return [record for record in records if record["action"] != "undo" and record["id"] not in undone]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inbore.core.types import Array
-from inbore.dsp.display import referenced
+from inbore.dsp.display import average_referenced
 from inbore.dsp.iir import butterworth, zero_phase
 from inbore.dsp.peaks import find_peaks
 from inbore.dsp.whitening import background_whitener
@@ -22,13 +22,13 @@ SIZES = (0.4, 2.5)  # a match's size over the example's; one focus varies about 
 _MEDIAN_TO_DEVIATION = 1.48  # for normal noise
 
 
-class Match(NamedTuple):
+class SimilarSpike(NamedTuple):
     onset_s: float
-    likeness: float
+    similarity: float
     """The cosine between the two after whitening, up to 1."""
 
 
-class Search:
+class MatchedFilter:
     """`read` counts samples at `rate_hz`, and has this many. Only these columns are compared."""
 
     def __init__(self, read: Read, rate_hz: float, samples: int, columns: Sequence[int]) -> None:
@@ -36,7 +36,7 @@ class Search:
         self._step = max(round(rate_hz / RATE_HZ), 1)
         self._before, self._after = (round(seconds * rate_hz / self._step) for seconds in (BEFORE_S, AFTER_S))
 
-    def like(self, example_s: float) -> Iterator[tuple[float, list[Match]]]:
+    def like(self, example_s: float) -> Iterator[tuple[float, list[SimilarSpike]]]:
         """For each piece in turn, the share that is done and the matches, among which is the example itself."""
         size, example = round(PIECE_S * self._rate_hz), round(example_s * self._rate_hz)
         first, data = self._piece(example - size // 2, example + size // 2, aligned_to=example)
@@ -48,9 +48,9 @@ class Search:
         waves, sizes, maps = np.linalg.svd(data[row - self._before : row + self._after + 1] @ whitener, False)
         for start in range(0, self._samples if sizes[0] else 0, size):
             first, data = self._piece(start, start + size, aligned_to=0)
-            rows, likeness = self._matches(data @ whitener, waves[:, 0], maps[0], sizes[0])
-            found = zip((first + rows * self._step).tolist(), likeness.tolist(), strict=True)
-            matches = [Match(at / self._rate_hz, value) for at, value in found if start <= at < start + size]
+            rows, similarity = self._matches(data @ whitener, waves[:, 0], maps[0], sizes[0])
+            found = zip((first + rows * self._step).tolist(), similarity.tolist(), strict=True)
+            matches = [SimilarSpike(at / self._rate_hz, value) for at, value in found if start <= at < start + size]
             yield min((start + size) / self._samples, 1), matches
 
     def _piece(self, start: int, stop: int, aligned_to: int) -> tuple[int, Array]:
@@ -61,7 +61,7 @@ class Search:
         eeg = self._read(first, stop + margin)[:, self._columns]
         if not len(eeg):
             return first, eeg
-        return first, zero_phase(butterworth(2, self._rate_hz, *BAND_HZ), referenced(eeg))[:: self._step]
+        return first, zero_phase(butterworth(2, self._rate_hz, *BAND_HZ), average_referenced(eeg))[:: self._step]
 
     def _matches(self, white: Array, wave: Array, scalp_map: Array, size: float) -> tuple[Array, Array]:
         if len(white) <= len(wave):

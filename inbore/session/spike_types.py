@@ -69,7 +69,7 @@ class SpikeType:
         return np.array([position, position + length_mm * moment / (np.linalg.norm(moment) or 1)])
 
 
-class Members(NamedTuple):
+class TypeMembers(NamedTuple):
     """The spikes of one type after review."""
 
     times_s: list[float]
@@ -79,7 +79,7 @@ class Members(NamedTuple):
     """The type's entry in `session.json`, unless the review has outdated it."""
 
 
-def described(description: Mapping[str, Any]) -> SpikeType:
+def spike_type_from(description: Mapping[str, Any]) -> SpikeType:
     """From an entry of the pipeline's status, or of `session.json`."""
     fields = {name: description[name] for name in ("cluster", "labels", "rate_hz", "peak")}
     fields |= {name: description.get(name) for name in ("position_mm", "moment", "rre")}
@@ -87,7 +87,7 @@ def described(description: Mapping[str, Any]) -> SpikeType:
     return SpikeType(**fields, average=average, generalised=bool(description.get(GENERALISED)))
 
 
-def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, Members]:
+def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, TypeMembers]:
     """By the number of each type that has spikes outside seizures, largest first."""
     stored = {kind["cluster"]: kind for kind in (session.info.get("spikes") or {}).get("types") or []}
     detected = by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
@@ -99,7 +99,7 @@ def type_members(session: Session, reviewed: list[Event], bad_labels: list[str])
         times_s = [spike.onset_s for spike in spikes]
         untouched = same_channels and times_s == [spike.onset_s for spike in detected.get(cluster, ())]
         judged = [spike.extra.get("extent") == GENERALISED for spike in spikes if spike.value != OPERATOR]
-        members[cluster] = Members(
+        members[cluster] = TypeMembers(
             times_s, 2 * sum(judged) > len(judged), bad_labels, stored.get(cluster) if untouched else None
         )
     return members
@@ -113,10 +113,10 @@ def by_type(spikes: Iterable[Event]) -> dict[int | None, list[Event]]:
     return dict(sorted(types.items(), key=lambda item: -len(item[1])))
 
 
-def likest_type(peak_uv: Mapping[str, float], types: Iterable[SpikeType]) -> int | None:
+def most_similar_type(peak_uv: Mapping[str, float], types: Iterable[SpikeType]) -> int | None:
     """The type whose scalp map this one shares, if any."""
-    likeness, cluster = max(((_correlation(peak_uv, kind), kind.cluster) for kind in types), default=(0, 0))
-    return cluster if likeness >= LEAST_CORRELATION else None
+    similarity, cluster = max(((_correlation(peak_uv, kind), kind.cluster) for kind in types), default=(0, 0))
+    return cluster if similarity >= LEAST_CORRELATION else None
 
 
 def _correlation(peak_uv: Mapping[str, float], kind: SpikeType) -> float:
@@ -129,16 +129,16 @@ def _correlation(peak_uv: Mapping[str, float], kind: SpikeType) -> float:
     return float(ours @ theirs / size) if size else 0.0
 
 
-class TypeMaker:
+class SpikeTypeBuilder:
     """Dipoles lie in the head that `head` names; should that be gone, in the sphere."""
 
     def __init__(self, layout: Layout, electrodes: Electrodes, head: str) -> None:
         self._layout, self._electrodes, self._head_name = layout, electrodes, head
         self.in_sphere = head.lower() == "sphere"
 
-    def make(self, cluster: int, members: Members, read: Read) -> SpikeType | None:
+    def make(self, cluster: int, members: TypeMembers, read: Read) -> SpikeType | None:
         """None if it must be averaged, and no spike has its whole epoch."""
-        return self.placed(described(members.stored)) if members.stored else self._average(cluster, members, read)
+        return self.placed(spike_type_from(members.stored)) if members.stored else self._average(cluster, members, read)
 
     def placed(self, spike_type: SpikeType) -> SpikeType:
         """A type as the detector gave it, with the outlines of its head."""
@@ -146,7 +146,7 @@ class TypeMaker:
             return spike_type
         return replace(spike_type, head=self._outlines) if self._given else self._with_dipole(spike_type, None)
 
-    def _average(self, cluster: int, members: Members, read: Read) -> SpikeType | None:
+    def _average(self, cluster: int, members: TypeMembers, read: Read) -> SpikeType | None:
         labels, rate_hz, times_s = self._layout.labels, display_rate_hz(self._layout), members.times_s
         columns = [column for column in self._layout.indices("eeg") if labels[column] not in members.bad_labels]
         before, after, margin = (round(seconds * rate_hz) for seconds in (BEFORE_S, AFTER_S, FILTER_MARGIN_S))

@@ -6,7 +6,7 @@ from scipy import fft
 from inbore.core.types import Array, Event
 from inbore.simulate.cap import Cap
 from inbore.simulate.scenario import Scenario
-from inbore.simulate.signals import bump, random_stream, random_times, wander, window
+from inbore.simulate.signals import gaussian, random_stream, random_times, wander, window
 
 ELECTRODE_NOISE = 0.06
 """In µV/√Hz."""
@@ -30,7 +30,7 @@ LINE_QUADRATURE = 0.4  # a line reaches the channels nearly, but not quite, in p
 _TINY = 1e-30
 
 
-def ongoing(scenario: Scenario, cap: Cap) -> Array:
+def background_eeg(scenario: Scenario, cap: Cap) -> Array:
     """(samples, channels): 1/f activity from all over the cortex, occipital alpha, and the amplifier's noise."""
     rng = random_stream(scenario, "background")
     size = fft.next_fast_len(max(scenario.samples, round(2 * scenario.rate_hz)), real=True)
@@ -46,7 +46,7 @@ def ongoing(scenario: Scenario, cap: Cap) -> Array:
     one_over_f = passed * hz / np.hypot(hz, SLOWEST_HZ) / np.sqrt((1 + hz) * (1 + (hz / KNEE_HZ) ** 2))
     spectra = (scenario.background_uv * cortex).astype(np.float32) @ noise(cortex.shape[1], one_over_f)
     alpha = _alpha_fields(cap, rng) * scenario.alpha_uv
-    spectra += alpha.astype(np.float32) @ noise(alpha.shape[1], bump(hz, rng.uniform(*ALPHA_HZ), ALPHA_WIDTH_HZ))
+    spectra += alpha.astype(np.float32) @ noise(alpha.shape[1], gaussian(hz, rng.uniform(*ALPHA_HZ), ALPHA_WIDTH_HZ))
     spectra += noise(len(spectra), passed, ELECTRODE_NOISE**2 * scenario.cutoff_hz)
 
     eeg = rng.standard_normal((scenario.samples, len(spectra)), np.float32)
@@ -85,7 +85,7 @@ def add_distractors(eeg: Array, scenario: Scenario, cap: Cap) -> list[Event]:
     eyes = eye_field(cap)
     for time_s in random_times(scenario, rng, scenario.blinks_per_min):
         rows, times_s = window(scenario, time_s, *BLINK_SPAN_S)
-        lid = bump(times_s, 0, np.where(times_s < 0, BLINK_RISE_S, BLINK_FALL_S) * rng.uniform(*BLINK_PACE))
+        lid = gaussian(times_s, 0, np.where(times_s < 0, BLINK_RISE_S, BLINK_FALL_S) * rng.uniform(*BLINK_PACE))
         eeg[rows] += np.outer(lid, rng.uniform(120, 250) * eyes)
         events.append(Event("blink", time_s - BLINK_SEEN_S[0], BLINK_SEEN_S[1]))
     for time_s in random_times(scenario, rng, scenario.muscle_per_min):

@@ -9,7 +9,7 @@ from inbore.simulate.cap import Cap
 from inbore.simulate.circulation import Heart
 from inbore.simulate.posture import Posture
 from inbore.simulate.scenario import Scenario
-from inbore.simulate.signals import bump, random_stream, smooth_fields, wander, window
+from inbore.simulate.signals import gaussian, random_stream, smooth_fields, wander, window
 
 PART_SIZES = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.09])  # each about 0.7 of the one before
 HEAD_MOTIONS = 4
@@ -81,7 +81,7 @@ def ecg(scenario: Scenario, heart: Heart, beats: Beats, posture: Posture) -> Arr
     for time_s, premature in zip(*beats, strict=True):
         rows, times_s = window(scenario, time_s, BEFORE_R_S, t_peak_s + AFTER_T_S)
         centres_s, widths_s, heights = (ventricular if premature else normal).T
-        lead[rows] += bump(times_s[:, None], centres_s, widths_s) @ heights
+        lead[rows] += gaussian(times_s[:, None], centres_s, widths_s) @ heights
     if heart.flow_wave:
         lead += heart.flow_wave * _flow(scenario, beats)
     noise = random_stream(scenario, "ecg").normal(0, NOISE, scenario.samples)
@@ -94,7 +94,7 @@ def _flow(scenario: Scenario, beats: Beats) -> Array:
     lead = FLOW_NOISE * wander(scenario, rng, FLOW_NOISE_S)
     for time_s in beats.times_s:
         rows, times_s = window(scenario, time_s, BEFORE_R_S, PULSE_S)
-        swings = bump(times_s[:, None], rng.normal(centres_s, FLOW_JITTER_S), widths_s)
+        swings = gaussian(times_s[:, None], rng.normal(centres_s, FLOW_JITTER_S), widths_s)
         lead[rows] += swings @ (heights * rng.normal(1, FLOW_SPREAD, len(FLOW)))
     return lead
 

@@ -10,7 +10,7 @@ from inbore.simulate.background import eye_field, muscle_noise
 from inbore.simulate.cap import Cap
 from inbore.simulate.cortex import CORTEX_MM, normalised, patch_field
 from inbore.simulate.scenario import Scenario
-from inbore.simulate.signals import bump, log_uniform, random_stream, random_times, smooth_fields, window
+from inbore.simulate.signals import gaussian, log_uniform, random_stream, random_times, smooth_fields, window
 
 SPAN_S = (1.0, 1.5)  # before and after its middle
 SIZE_UV = (30.0, 400.0)
@@ -44,7 +44,7 @@ PATCH_MM = (5.0, 40.0)
 JOLT_S, JOLT_HZ, JOLT_ROUGHNESS = (0.03, 0.3), (3.0, 20.0), (0.6, 3.0)
 
 
-class _Draw:
+class _Sampler:
     """What every impostor is made from. `times_s` count from its middle."""
 
     def __init__(self, scenario: Scenario, cap: Cap, rng: np.random.Generator) -> None:
@@ -72,7 +72,7 @@ class _Draw:
         return patch_field(self.cap, self.rng, CORTEX_MM * direction, tilted, self(PATCH_MM))
 
 
-def _rounded_pop(draw: _Draw) -> Array:
+def _rounded_pop(draw: _Sampler) -> Array:
     columns, rng = draw.cap.layout.indices("eeg"), draw.rng
     field = np.zeros(len(draw.cap.directions))
     for column in rng.choice(columns, rng.choice(POP_ELECTRODES)):
@@ -88,111 +88,113 @@ def _rounded_pop(draw: _Draw) -> Array:
     return wave / wave.max() * field
 
 
-def _tug(draw: _Draw) -> Array:
+def _tug(draw: _Sampler) -> Array:
     """A pull on the cable moves some of the leads alike, and lets mains in while it lasts."""
     count = len(draw.cap.directions)
     field = (draw.rng.random(count) < draw(TUG_SHARE)) * draw.rng.lognormal(0, draw(TUG_SCATTER), count)
     rise_s = draw(TUG_RISE_S)
-    wave = bump(draw.times_s, 0, np.where(draw.times_s < 0, rise_s, rise_s * draw(BLINK_SLOWER_FALL)))
-    hum = np.sin(2 * np.pi * draw.rng.choice(MAINS_HZ) * draw.times_s) * bump(draw.times_s, 0, draw(MUSCLE_S))
-    wave += draw(TUG_HUM) * hum - draw(BLINK_REBOUND) * bump(draw.times_s, 4 * rise_s, 3 * rise_s)
+    wave = gaussian(draw.times_s, 0, np.where(draw.times_s < 0, rise_s, rise_s * draw(BLINK_SLOWER_FALL)))
+    hum = np.sin(2 * np.pi * draw.rng.choice(MAINS_HZ) * draw.times_s) * gaussian(draw.times_s, 0, draw(MUSCLE_S))
+    wave += draw(TUG_HUM) * hum - draw(BLINK_REBOUND) * gaussian(draw.times_s, 4 * rise_s, 3 * rise_s)
     return np.outer(draw.sign() * draw(SIZE_UV) * wave, field)
 
 
-def _ear(draw: _Draw) -> Array:
+def _ear(draw: _Sampler) -> Array:
     """Where each side is recorded against its own ear, whatever moves that ear shows alike on the whole side."""
     across = draw.sign() * draw.cap.directions[:, 0]
     field = np.where(np.abs(across) < MIDLINE, draw.rng.integers(3, size=len(across)) / 2, across > 0)
     swing = draw.lowpassed(draw.rng.normal(size=(len(draw.times_s), 1)), draw(EAR_HZ))[:, 0]
-    swing = swing * bump(draw.times_s, 0, draw(JOLT_S))
+    swing = swing * gaussian(draw.times_s, 0, draw(JOLT_S))
     field = field * draw.rng.lognormal(0, EAR_SCATTER, len(field))
     return np.outer(draw(SIZE_UV) * swing / np.abs(swing).max(), field)
 
 
-def _pulse_residue(draw: _Draw) -> Array:
+def _pulse_residue(draw: _Sampler) -> Array:
     """What is left of a heartbeat unlike the others: a few swings, mostly of opposite sign on the two sides."""
     fields = draw.cap.directions[:, 0] + draw(RESIDUE_UNEVENNESS) * smooth_fields(draw.cap.directions, draw.rng, 2, 1)
     phases = 2 * np.pi * (np.outer(draw.times_s, [draw(RESIDUE_HZ), draw(RESIDUE_HZ)]) + draw.rng.random(2))
-    swings = np.cos(phases) * bump(draw.times_s, 0, draw(RESIDUE_S))[:, None]
+    swings = np.cos(phases) * gaussian(draw.times_s, 0, draw(RESIDUE_S))[:, None]
     return draw(RESIDUE_UV) * swings @ np.array([normalised(draw.cap, field) for field in fields])
 
 
-def _heartbeat(draw: _Draw) -> Array:
+def _heartbeat(draw: _Sampler) -> Array:
     """The QRS complex, which reaches the head as a gradient from one lower side to the other."""
     width_s = draw(QRS_S)
-    wave = bump(draw.times_s, 0, width_s) - draw.rng.random() * bump(draw.times_s, 2 * width_s, width_s)
+    wave = gaussian(draw.times_s, 0, width_s) - draw.rng.random() * gaussian(draw.times_s, 2 * width_s, width_s)
     axis = np.array(HEART_AXIS) + draw.rng.normal(0, HEART_AXIS_SCATTER, 3)
     return np.outer(draw(QRS_UV) * wave, normalised(draw.cap, draw.cap.directions @ axis))
 
 
-def _quick_blink(draw: _Draw) -> Array:
+def _quick_blink(draw: _Sampler) -> Array:
     rise_s = draw(BLINK_RISE_S)
     fall_s = rise_s * draw(BLINK_SLOWER_FALL)
-    lid = bump(draw.times_s, 0, np.where(draw.times_s < 0, rise_s, fall_s))
-    lid -= draw(BLINK_REBOUND) * bump(draw.times_s, 3 * fall_s, 2 * fall_s)
+    lid = gaussian(draw.times_s, 0, np.where(draw.times_s < 0, rise_s, fall_s))
+    lid -= draw(BLINK_REBOUND) * gaussian(draw.times_s, 3 * fall_s, 2 * fall_s)
     return np.outer(lid, draw(SIZE_UV) * eye_field(draw.cap, draw(EYE_RADIUS), draw.rng.uniform(1, 2) ** draw.sign()))
 
 
-def _saccade(draw: _Draw) -> Array:
+def _saccade(draw: _Sampler) -> Array:
     """The gaze goes and comes back, and the eye muscle that starts it gives a spike of its own."""
     radius, speed_s = draw(EYE_RADIUS), draw(SACCADE_S)
     right, left = (draw.cap.patch((side * RIGHT_EYE[0], *RIGHT_EYE[1:]), radius) for side in (1, -1))
     gaze = (np.tanh(draw.times_s / speed_s) - np.tanh((draw.times_s - draw(GAZE_S)) / speed_s)) / 2
     field = draw.sign() * (right + draw.sign() * left)
-    twitch = draw.rng.random() * bump(draw.times_s, -speed_s, draw(TWITCH_S))
+    twitch = draw.rng.random() * gaussian(draw.times_s, -speed_s, draw(TWITCH_S))
     return draw(SACCADE_UV) * (np.outer(gaze, field) - np.outer(twitch, right + left))
 
 
-def _twitch(draw: _Draw) -> Array:
+def _twitch(draw: _Sampler) -> Array:
     width_s = draw(TWITCH_S)
-    wave = bump(draw.times_s, 0, width_s) - draw.rng.random() * bump(draw.times_s, 2 * width_s, width_s)
+    wave = gaussian(draw.times_s, 0, width_s) - draw.rng.random() * gaussian(draw.times_s, 2 * width_s, width_s)
     return np.outer(wave, draw.sign() * draw(SIZE_UV) * draw.cap.patch(draw.rim(), draw(TWITCH_RADIUS)))
 
 
-def _muscle_burst(draw: _Draw) -> Array:
+def _muscle_burst(draw: _Sampler) -> Array:
     field = draw(MUSCLE_UV) * draw.cap.patch(draw.rim(), draw(EYE_RADIUS))
     noise = muscle_noise(draw.scenario, draw.rng, (len(draw.times_s), len(field)))
     shared = draw.rng.random() * noise[:, :1]
-    return np.outer(bump(draw.times_s, 0, draw(MUSCLE_S)), field) * (noise + shared)
+    return np.outer(gaussian(draw.times_s, 0, draw(MUSCLE_S)), field) * (noise + shared)
 
 
-def _waves(draw: _Draw) -> Array:
+def _waves(draw: _Sampler) -> Array:
     rate_hz = draw(WAVES_HZ)
     phase = 2 * np.pi * rate_hz * draw.times_s
     wave = np.cos(phase) + draw(WAVES_POINTEDNESS) * np.cos(2 * phase)
-    envelope = bump(draw.times_s, 0, min(draw(WAVES_CYCLES) / rate_hz, SPAN_S[0] / 3))
+    envelope = gaussian(draw.times_s, 0, min(draw(WAVES_CYCLES) / rate_hz, SPAN_S[0] / 3))
     if draw.rng.random() < SUDDEN_SHARE:
         onset_s = -draw.rng.random() / rate_hz
-        envelope = np.clip((draw.times_s - onset_s) * rate_hz * 2, 0, 1) * bump(draw.times_s, 0, SPAN_S[1] / 3)
+        envelope = np.clip((draw.times_s - onset_s) * rate_hz * 2, 0, 1) * gaussian(draw.times_s, 0, SPAN_S[1] / 3)
     return np.outer(draw.sign() * draw(WAVES_UV) * wave * envelope, draw.cortex())
 
 
-def _slow_wave(draw: _Draw) -> Array:
+def _slow_wave(draw: _Sampler) -> Array:
     width_s = draw(SLOW_WAVE_S)
-    wave = bump(draw.times_s, 0, width_s) - draw.rng.random() * bump(draw.times_s, 3 * draw.sign() * width_s, width_s)
+    wave = gaussian(draw.times_s, 0, width_s) - draw.rng.random() * gaussian(
+        draw.times_s, 3 * draw.sign() * width_s, width_s
+    )
     return np.outer(draw.sign() * draw(SLOW_WAVE_UV) * wave, draw.cortex())
 
 
-def _jolt(draw: _Draw) -> Array:
+def _jolt(draw: _Sampler) -> Array:
     """A small movement, in which each lead swings in its own way."""
     count = int(draw.rng.integers(1, 6))
     fields = smooth_fields(draw.cap.directions, draw.rng, count, draw(JOLT_ROUGHNESS))
     swings = draw.lowpassed(
         draw.rng.normal(size=(len(draw.times_s), count)) * (draw.times_s > -SPAN_S[0])[:, None], draw(JOLT_HZ)
     )
-    swings = swings * bump(draw.times_s, 0, draw(JOLT_S))[:, None]
+    swings = swings * gaussian(draw.times_s, 0, draw(JOLT_S))[:, None]
     return draw(SIZE_UV) * swings / np.abs(swings).max() @ np.array([normalised(draw.cap, field) for field in fields])
 
 
-def _lead_swing(draw: _Draw) -> Array:
+def _lead_swing(draw: _Sampler) -> Array:
     """One lead that swings as its electrode slides on the skin."""
     swing = draw.lowpassed(draw.rng.normal(size=(len(draw.times_s), 1)), draw(JOLT_HZ))
-    swing = swing * bump(draw.times_s, 0, draw(JOLT_S))[:, None]
+    swing = swing * gaussian(draw.times_s, 0, draw(JOLT_S))[:, None]
     lead = np.arange(len(draw.cap.directions)) == draw.rng.choice(draw.cap.layout.indices("eeg"))
     return draw(SIZE_UV) * swing / np.abs(swing).max() * lead
 
 
-def _fidget(draw: _Draw) -> Array:
+def _fidget(draw: _Sampler) -> Array:
     """Faults come together, since one movement causes them all."""
     faults = (_ear, _ear, _ear, _tug, _rounded_pop, _lead_swing, _lead_swing, _lead_swing, _muscle_burst, _quick_blink)
     size_uv, total = draw(SIZE_UV), np.zeros((len(draw.times_s), len(draw.cap.directions)))
@@ -202,7 +204,7 @@ def _fidget(draw: _Draw) -> Array:
     return total
 
 
-KINDS: dict[str, Callable[[_Draw], Array]] = {
+KINDS: dict[str, Callable[[_Sampler], Array]] = {
     "rounded_pop": _rounded_pop,
     "ear": _ear,
     "pulse_residue": _pulse_residue,
@@ -223,7 +225,7 @@ COMMON = ("fidget", "fidget", "fidget", "rounded_pop", "waves")  # drawn more of
 def add_impostors(eeg: Array, scenario: Scenario, cap: Cap) -> list[Event]:
     """Add impostors of all kinds at random, and say where."""
     rng = random_stream(scenario, "impostors")
-    draw, events, columns = _Draw(scenario, cap, rng), [], cap.layout.indices("eeg")
+    draw, events, columns = _Sampler(scenario, cap, rng), [], cap.layout.indices("eeg")
     for time_s in random_times(scenario, rng, scenario.impostors_per_min):
         kind = str(rng.choice([*KINDS, *COMMON]))
         rows, times_s = window(scenario, time_s, *SPAN_S)

@@ -8,7 +8,7 @@ import numpy as np
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array, Chunk, Event, Layout, Marker
 from inbore.files import Recording
-from inbore.simulate.background import add_distractors, narrow_lines, ongoing
+from inbore.simulate.background import add_distractors, background_eeg, narrow_lines
 from inbore.simulate.cap import Cap
 from inbore.simulate.episodes import add_episodes
 from inbore.simulate.heart import ecg, heartbeats, pulse_artifact
@@ -76,7 +76,7 @@ def simulate(scenario: Scenario, progress: Progress = silent) -> Simulation:
     progress("Simulating", 0, 4)
     cap = Cap(scenario)
     posture = Posture(scenario, cap.directions)
-    eeg = ongoing(scenario, cap)
+    eeg = background_eeg(scenario, cap)
     spikes, spike_fields = add_spikes(eeg, scenario, cap)
     episodes = add_episodes(eeg, scenario, cap)
     distractors = add_distractors(eeg, scenario, cap) + add_impostors(eeg, scenario, cap)

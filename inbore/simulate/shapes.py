@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.simulate.scenario import Shape
-from inbore.simulate.signals import bump
+from inbore.simulate.signals import gaussian
 
 RISE, FALL = 0.2, 0.26  # of the width from foot to foot: a spike rises faster than it falls
 SLOW_WAVE = (0.25, 0.45)  # of a plain spike, relative to its peak
@@ -39,7 +39,7 @@ class Phase(NamedTuple):
     fall_s: float
 
     def wave(self, times_s: Array) -> Array:
-        return self.size * bump(times_s, self.at_s, np.where(times_s < self.at_s, self.rise_s, self.fall_s))
+        return self.size * gaussian(times_s, self.at_s, np.where(times_s < self.at_s, self.rise_s, self.fall_s))
 
 
 def plain_spike(rng: np.random.Generator, width_s: float) -> list[Phase]:

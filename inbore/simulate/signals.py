@@ -25,7 +25,7 @@ def log_uniform(rng: np.random.Generator, limits: tuple[float, float]) -> float:
     return float(np.exp(rng.uniform(*np.log(limits))))
 
 
-def bump(times_s: Array, centre_s: float | Array, width_s: float | Array) -> Array:
+def gaussian(times_s: Array, centre_s: float | Array, width_s: float | Array) -> Array:
     return np.exp(-(((times_s - centre_s) / width_s) ** 2) / 2)
 
 

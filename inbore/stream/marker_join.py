@@ -17,7 +17,7 @@ SAME_STAMP_S = 2e-6
 """Stamps worked out from one reading of the clock differ only by rounding."""
 NEAR_S = 0.5
 """No block is longer, so a rightly stamped marker has a sample this near."""
-PATIENCE_S = 2.0
+TIMEOUT_S = 2.0
 """A marker stamped far from every sample has a wrong stamp: after this long, it goes where it arrived."""
 KEPT_NUMBERS = 4096
 """Minutes of slice markers; a marker follows its number within a second."""
@@ -43,14 +43,14 @@ class MarkerJoin:
         self._triggers = {
             int(column): TriggerDecoder() for column in layout.indices("trigger") if column != self._number_column
         }
-        self._heard_s = -np.inf
+        self._received_s = -np.inf
 
     def add_signal(self, item: Samples | Gap, now_s: float) -> list[Marker]:
         """Returns the markers in its trigger channels."""
         if isinstance(item, Gap):
             self._stamps.skip(item.samples)
             return []
-        start, self._heard_s = self._stamps.count, now_s
+        start, self._received_s = self._stamps.count, now_s
         self._stamps.add(item.stamps)
         if self._number_column is not None:
             numbers = item.data[:, self._number_column]
@@ -83,10 +83,10 @@ class MarkerJoin:
         if waiting.number in self._numbered_samples:
             return self._numbered_samples.pop(waiting.number)
         ahead_s = waiting.stamp - self._stamps.newest
-        patient = not last and self._heard_s - waiting.arrival_s < PATIENCE_S
-        if ahead_s > SAME_STAMP_S and patient:
+        may_wait = not last and self._received_s - waiting.arrival_s < TIMEOUT_S
+        if ahead_s > SAME_STAMP_S and may_wait:
             return None
         sample, distance_s = self._stamps.nearest(waiting.stamp)
-        if distance_s > SAME_STAMP_S and ahead_s > -OVERLAP_S and patient:
+        if distance_s > SAME_STAMP_S and ahead_s > -OVERLAP_S and may_wait:
             return None
         return sample if distance_s < NEAR_S else min(waiting.arrival_sample, self._stamps.count - 1)

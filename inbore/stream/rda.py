@@ -21,7 +21,7 @@ from inbore.stream.source import MAX_GAP_S, Gap, Item, NewPart, Notice, Samples
 DEFAULT_PORT = 51244
 CONNECT_S = 0.5
 """A reconnection may take this long, so that `read` still returns within a second."""
-START_PATIENCE_S = 10.0
+START_TIMEOUT_S = 10.0
 """For the operator to start monitoring."""
 POLL_S = 0.1
 """Between tries, so that waiting costs no processor time."""
@@ -46,7 +46,7 @@ def parse_address(address: str) -> tuple[str, int]:
     return match[1] or match[2], int(match[3] or DEFAULT_PORT)
 
 
-class _Numbers(NamedTuple):
+class _BlockNumbers(NamedTuple):
     last: int
     due: int
     """The next block's number by our own count, which passes over wrong ones."""
@@ -59,11 +59,11 @@ class _Link:
         self._address = address
         self._socket: socket.socket | None = None
         self._parser = Parser()
-        self._heard_s = 0.0
+        self._received_s = 0.0
 
     def connect(self, timeout_s: float) -> socket.socket:
         self._socket, self._parser = socket.create_connection(self._address, timeout_s), Parser()
-        self._heard_s = time.monotonic()
+        self._received_s = time.monotonic()
         return self._socket
 
     def receive(self, timeout_s: float) -> None:
@@ -76,12 +76,12 @@ class _Link:
             link.settimeout(max(timeout_s, LEAST_TIMEOUT_S))
             received = link.recv(1 << 20)
         except TimeoutError:
-            if time.monotonic() - self._heard_s > DEAD_LINK_S:
+            if time.monotonic() - self._received_s > DEAD_LINK_S:
                 self.close()
             return
         except OSError:
             received = b""
-        self._heard_s = time.monotonic()
+        self._received_s = time.monotonic()
         self._parser.feed(received)
         if not received:
             self.close()
@@ -117,7 +117,7 @@ class RdaSource:
         self._pending: list[Item] = [Notice(note) for note in self._description.notes]
         self._start_part(self._description.layout)
         self._restarted = False
-        self._complaint = ""
+        self._last_warning = ""
 
     def read(self, timeout_s: float) -> list[Item]:
         self._link.receive(timeout_s)
@@ -125,7 +125,7 @@ class RdaSource:
             while (message := self._link.next_message()) is not None:
                 self._take(message)
         except ProtocolError as error:
-            self._complain(f"The {self.origin} was dropped and is being reconnected: {error}.")
+            self._warn_once(f"The {self.origin} was dropped and is being reconnected: {error}.")
             time.sleep(timeout_s)
         items, self._pending = self._pending, []
         return items
@@ -136,10 +136,10 @@ class RdaSource:
 
     def _first_start(self) -> Start:
         try:
-            self._link.connect(START_PATIENCE_S)
+            self._link.connect(START_TIMEOUT_S)
         except (OSError, UnicodeError) as error:
             raise InputError(f"The {self.origin} cannot be reached ({error}). {_REMEDY}") from error
-        deadline_s = time.monotonic() + START_PATIENCE_S
+        deadline_s = time.monotonic() + START_TIMEOUT_S
         try:
             while time.monotonic() < deadline_s:
                 self._link.receive(POLL_S)
@@ -158,7 +158,7 @@ class RdaSource:
     def _start_part(self, layout: Layout) -> None:
         self.layout, self._count = layout, 0
         self._scale = ScaleCheck(layout, may_convert=False)
-        self._numbers: _Numbers | None = None
+        self._numbers: _BlockNumbers | None = None
         self._origin_s = np.inf
         """When sample 0 would have arrived, by the most punctual of the latest blocks."""
 
@@ -176,7 +176,7 @@ class RdaSource:
             self._description = self._describe(start)
         except InputError as error:
             self._description = None
-            self._complain(f"Recorder started again, but cannot be recorded. {error}")
+            self._warn_once(f"Recorder started again, but cannot be recorded. {error}")
             return
         layout = self._description.layout
         if layout != self.layout:
@@ -202,7 +202,7 @@ class RdaSource:
             line = one_line(text[: limits.MAX_MARKER_CHARACTERS])
             self._pending.append(Marker(self._count + sample, line, bad_samples))
         if block.markers_lost:
-            self._complain("Recorder sent a damaged marker, which is lost. The samples are whole.")
+            self._warn_once("Recorder sent a damaged marker, which is lost. The samples are whole.")
         self._count += size
         drift_s = MOST_DRIFT * size / rate_hz
         self._origin_s = min(self._origin_s + drift_s, now_s - self._count / rate_hz)
@@ -210,7 +210,7 @@ class RdaSource:
 
     def _gap_before(self, block: Data, now_s: float) -> Gap | None:
         """Block numbers count a loss exactly. Across a restart only the clock can."""
-        numbers, self._numbers = self._numbers, _Numbers(block.number, block.number + 1)
+        numbers, self._numbers = self._numbers, _BlockNumbers(block.number, block.number + 1)
         if numbers is None:
             return None
         size, rate_hz = len(block.values), self.layout.rate_hz
@@ -220,12 +220,12 @@ class RdaSource:
             self._origin_s = np.inf
             return Gap(max(1, by_clock), "Recorder restarted")
         if by_number > max(by_clock, 0) + self.layout.samples(AHEAD_OF_CLOCK_S):
-            self._numbers = _Numbers(block.number, numbers.due + 1)
-            self._complain("Recorder's block numbers repeat or jump. Every block is kept, and no gap is put in.")
+            self._numbers = _BlockNumbers(block.number, numbers.due + 1)
+            self._warn_once("Recorder's block numbers repeat or jump. Every block is kept, and no gap is put in.")
             return None
         return Gap(by_number, "blocks were lost on the way from Recorder") if by_number else None
 
-    def _complain(self, text: str) -> None:
-        if text != self._complaint:
-            self._complaint = text
+    def _warn_once(self, text: str) -> None:
+        if text != self._last_warning:
+            self._last_warning = text
             self._pending.append(Notice(text))

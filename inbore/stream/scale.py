@@ -28,16 +28,16 @@ class ScaleCheck:
         self._held += items
         pieces = [item.data for item in self._held if isinstance(item, Samples)]
         size = eeg_size_uv(np.concatenate(pieces)[:, self._layout.indices("eeg")]) if pieces else None
-        doubt = scale_doubt(size)
-        if (size is None or doubt) and not last and sum(map(len, pieces)) < self._layout.samples(PROBE_S):
+        warning = scale_doubt(size)
+        if (size is None or warning) and not last and sum(map(len, pieces)) < self._layout.samples(PROBE_S):
             return []
         items, self._held = self._held, [] if size is None else None  # a flat start tells nothing yet
         if size and self._may_convert and VOLTS_RANGE[0] < size < VOLTS_RANGE[1]:
             self._gains[self._layout.electrical] = 1e6
-            doubt = f"The stream's values vary by only {size:.2g}, so they are read as volts. If not, give --unit."
-        if doubt:
+            warning = f"The stream's values vary by only {size:.2g}, so they are read as volts. If not, give --unit."
+        if warning:
             self._watched = None
-        return [*([Notice(doubt)] if doubt else []), *self._scaled(items)]
+        return [*([Notice(warning)] if warning else []), *self._scaled(items)]
 
     def _watch(self, items: list[Samples | Gap]) -> list[Notice]:
         if self._watched is None:
@@ -46,8 +46,10 @@ class ScaleCheck:
         if sum(map(len, self._watched)) < self._layout.samples(WATCH_S):
             return []
         probes, self._watched = np.array_split(np.concatenate(self._watched), round(WATCH_S / PROBE_S)), None
-        doubt = thousandfold_doubt(min(slow_size_uv(probe, self._layout.rate_hz) or 0 for probe in probes), self._unit)
-        return [Notice(doubt)] if doubt else []
+        warning = thousandfold_doubt(
+            min(slow_size_uv(probe, self._layout.rate_hz) or 0 for probe in probes), self._unit
+        )
+        return [Notice(warning)] if warning else []
 
     def _scaled(self, items: list[Samples | Gap]) -> list[Samples | Gap | Notice]:
         if self._gains.max() == 1:

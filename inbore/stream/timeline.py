@@ -21,7 +21,7 @@ HISTORY = 200
 """Deliveries from which the floor and its jitter are taken."""
 MIN_HISTORY = 20
 """With fewer, the jitter is not yet known."""
-MIN_WITNESSES = 4
+MIN_LATE_DELIVERIES = 4
 """Late deliveries in a row before any is taken for a loss."""
 EARLY_THRESHOLD_S = 0.1
 """The smallest loss that counts while the jitter is still unknown."""
@@ -70,13 +70,13 @@ class Timeline:
             self._held.append(_Delivery(data, stamps, arrival_s))
             ready += self._release_punctual(first=len(self._held) - 1)
         while self._held and arrival_s - self._held[0].arrival_s >= HOLD_S:
-            ready += self._judge()
+            ready += self._classify_step()
         return ready
 
     def flush(self) -> list[Samples | Gap]:
         ready: list[Samples | Gap] = []
         while self._held:
-            ready += self._judge()
+            ready += self._classify_step()
         return ready
 
     def restart(self) -> list[Samples | Gap]:
@@ -112,7 +112,7 @@ class Timeline:
     def _exact(self) -> bool:
         return self._steady >= len(self._lags) >= MIN_HISTORY
 
-    def _judge(self) -> list[Samples | Gap]:
+    def _classify_step(self) -> list[Samples | Gap]:
         """Decide what lies before the held samples, and release at least one of them."""
         lags = np.array([lag.min() for lag in self._held_lags()])
         ends = self._count + np.cumsum([len(delivery.data) for delivery in self._held])
@@ -141,7 +141,7 @@ class Timeline:
         lags = np.concatenate(self._held_lags())
         if self._exact():
             return bool(lags[0] - lags.min() < threshold)
-        if self._undecided + len(self._held) < MIN_WITNESSES or len(lags) < self._rate_hz * HOLD_S / 2:
+        if self._undecided + len(self._held) < MIN_LATE_DELIVERIES or len(lags) < self._rate_hz * HOLD_S / 2:
             return False
         earlier, later = np.array_split(lags, 2)
         return bool(earlier.min() - later.min() < min(threshold, SETTLED_S))
@@ -183,14 +183,14 @@ class Timeline:
             taken = min(samples, len(data))
             if learn:
                 lag = float(stamps[taken - 1]) - (self._count + taken - 1) / self._rate_hz
-                self._learn(lag, arrival_s - (self._count + len(data)) / self._rate_hz)
+                self._record_lag(lag, arrival_s - (self._count + len(data)) / self._rate_hz)
             ready.append(Samples(data[:taken], stamps[:taken]))
             self._held[:1] = [_Delivery(data[taken:], stamps[taken:], arrival_s)] if taken < len(data) else []
             self._count += taken
             samples -= taken
         return ready
 
-    def _learn(self, lag: float, arrival_lag: float) -> None:
+    def _record_lag(self, lag: float, arrival_lag: float) -> None:
         steady = not self._lags or abs(lag - self._lags[-1]) < EXACT_SAMPLES / self._rate_hz
         self._steady, self._undecided = self._steady + 1 if steady else 0, 0
         self._lags.append(lag)

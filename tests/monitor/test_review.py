@@ -12,8 +12,8 @@ from inbore.core.settings import Settings
 from inbore.core.types import Event
 from inbore.head.montages import Derivation
 from inbore.monitor.overlays import measurement
-from inbore.monitor.recorded import Recorded
 from inbore.monitor.review import ReviewWindow
+from inbore.monitor.session_signals import SessionSignals
 from inbore.session.events import events_text
 from inbore.session.reader import read_session
 from inbore.simulate.recording import simulate
@@ -22,7 +22,7 @@ from tests.monitor.scene import EVENTS, MISSED, cells, click_row, click_time, pi
 
 Key, LEFT = Qt.Key, Qt.MouseButton.LeftButton
 SHIFT, CTRL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
-PATIENCE_MS = 300_000
+TIMEOUT_MS = 300_000
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def press(qtbot, window, text):
 
 
 def settle(qtbot, window):
-    qtbot.waitUntil(lambda: not window.types.busy, timeout=PATIENCE_MS)
+    qtbot.waitUntil(lambda: not window.types.busy, timeout=TIMEOUT_MS)
 
 
 def test_stepping_and_deciding_is_saved_at_once_beside_the_detector(window, qtbot, folder):
@@ -162,7 +162,7 @@ def test_a_decision_that_cannot_be_saved_is_not_shown_as_made(window, qtbot, fol
 def test_bad_stretch_and_run_of_the_page(window, qtbot):
     assert window.view.page.bad_spans == [(2, 3, "movement")]
     qtbot.keyClick(window, Key.Key_Right)
-    qtbot.waitUntil(lambda: window.status.tiles[1].value == "TR 2.500 s   vol 6", timeout=PATIENCE_MS)
+    qtbot.waitUntil(lambda: window.status.tiles[1].value == "TR 2.500 s   vol 6", timeout=TIMEOUT_MS)
 
 
 def test_opening_reads_only_what_is_shown(opened, folder, qtbot):
@@ -190,9 +190,9 @@ def test_without_the_raw_file_only_the_clean_signal_is_offered(opened, tmp_path,
 def test_gradient_corrected_signal_is_computed_again(tmp_path, qtbot):
     scan = simulate(Scenario(duration_s=40, channels=8, heart=None))
     folder = write_session(tmp_path / "session", scan.truth.eeg, [], scan.layout, scan.data)
-    recorded, page = Recorded(read_session(folder)), (16_000, 19_000)
+    recorded, page = SessionSignals(read_session(folder)), (16_000, 19_000)
     recorded.read("gradient", *page)
-    qtbot.waitUntil(lambda: not recorded.busy, timeout=PATIENCE_MS)
+    qtbot.waitUntil(lambda: not recorded.busy, timeout=TIMEOUT_MS)
     clean, corrected, raw = (recorded.read(signal, *page) for signal in recorded.signals)
     recorded.close()
     assert (corrected - clean).std() < 0.1 * (raw - clean).std()
@@ -294,7 +294,7 @@ def test_the_gallery_decides_by_the_pageful(opened, tmp_path, data, qtbot):
     window = opened(ReviewWindow(read_session(write_session(tmp_path / "s", data, spikes))))
     qtbot.keyClicks(window, "g")
     gallery = window.sorter.gallery
-    qtbot.waitUntil(lambda: len(gallery.pageful.marks) > 10)
+    qtbot.waitUntil(lambda: len(gallery.page.marks) > 10)
     size = gallery.capacity
     qtbot.mouseClick(gallery, LEFT, pos=gallery.box(2).center())
     qtbot.keyClicks(window, "a")
@@ -330,7 +330,7 @@ def test_an_older_session_says_that_it_has_no_candidates(opened, folder):
 def test_more_like_this_one_finds_the_missed_spikes_of_its_focus_alone(window, qtbot, folder):
     qtbot.keyClicks(window, "k")
     qtbot.keyClick(window, Key.Key_F, CTRL)
-    qtbot.waitUntil(lambda: window.sorter.active, timeout=PATIENCE_MS)
+    qtbot.waitUntil(lambda: window.sorter.active, timeout=TIMEOUT_MS)
     before = on_disk(folder)
     qtbot.keyClicks(window, "a")
     assert set(on_disk(folder)) - set(before) == {(7.5, 1), (58.8, 1)}

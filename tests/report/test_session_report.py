@@ -83,8 +83,8 @@ def page(folder):
 def test_the_page_tells_what_was_found(tmp_path):
     text = page(make_session(tmp_path / "s", signal(), summary=summary(LAYOUT.labels)))
     found = ("2.000010", "61 a minute", "43.10", "Type 1: 1, largest at T7", "-55, 10, -5", "25.0%", "1.22%")
-    doubts = ("O1 alone", "the sender restarted", "12.5% is marked bad", "<b>high</b>", "Not reviewed")
-    for fact in (*found, *doubts, "83.0% of the scanning time", "Before:", "After:"):
+    warnings = ("O1 alone", "the sender restarted", "12.5% is marked bad", "<b>high</b>", "Not reviewed")
+    for fact in (*found, *warnings, "83.0% of the scanning time", "Before:", "After:"):
         assert fact in text
     scalp = imread(io.BytesIO(base64.b64decode(re.search('base64,([^"]+)"', text)[1])))
     (left_red, _, left_blue, _), (right_red, _, right_blue, _) = scalp[48, 6], scalp[48, -7]

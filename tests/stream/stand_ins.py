@@ -16,7 +16,7 @@ from inbore.stream.lsl.network import choose_reach
 from inbore.stream.rda_protocol import IDENTIFIER
 from inbore.stream.source import Gap, Samples
 
-PATIENCE_S = 60.0
+TIMEOUT_S = 60.0
 
 
 def unique(name):
@@ -25,7 +25,7 @@ def unique(name):
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + TIMEOUT_S
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
@@ -67,7 +67,7 @@ class Received:
         self.source, self.items = source, []
 
     def until(self, condition):
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while not condition(self):
             assert time.monotonic() < deadline, f"waited in vain; got {[type(item).__name__ for item in self.items]}"
             self.items += self.source.read(0.02)

@@ -35,7 +35,7 @@ class Header:
     """Every key outside the channel lists, in lower case."""
 
     @property
-    def settled(self) -> bool:
+    def written_by_inbore(self) -> bool:
         return all(channel.kind for channel in self.channels)
 
     def count(self, key: str) -> int:
@@ -66,7 +66,7 @@ def read_header(path: Path) -> Header:
         raise InputError(f"{path} has the unknown DataOrientation {orientation[:40]!r}. Export it as MULTIPLEXED.")
     files = (entries.get(key, "").replace("$b", path.stem) for key in ("datafile", "markerfile"))
     return Header(
-        _with_own_facts(channels, text),
+        _with_own_metadata(channels, text),
         rate_hz,
         next(files),
         next(files),
@@ -128,7 +128,7 @@ def _position_mm(entry: str) -> tuple[float, float, float] | None:
     return across_mm * math.cos(phi), across_mm * math.sin(phi), radius_mm * math.cos(theta)
 
 
-def _with_own_facts(channels: list[Declared], text: str) -> list[Declared]:
+def _with_own_metadata(channels: list[Declared], text: str) -> list[Declared]:
     """What `header_text` left in the comment. A line that was edited by hand is passed over."""
     channels = list(channels)
     for number, line in _OWN_CHANNEL.findall(text):

@@ -41,7 +41,14 @@ def read(header_path: Path) -> Stored:
     samples, reader = _binary(data_path, header, notes) if header.sample_type else _ascii(data_path, header)
     notes += found.notes
     return Stored(
-        header.channels, header.rate_hz, samples, reader, found.markers, notes, found.started, settled=header.settled
+        header.channels,
+        header.rate_hz,
+        samples,
+        reader,
+        found.markers,
+        notes,
+        found.started,
+        written_by_inbore=header.written_by_inbore,
     )
 
 
@@ -78,20 +85,20 @@ def _companion(header_path: Path, named: str, suffixes: tuple[str, ...], notes: 
 
 def _encoding_notes(*paths: Path | None) -> list[str]:
     """The bytes do not say which code page they are in, so the user is told which was taken."""
-    doubts = (encoding_doubt(path.name, read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path)
-    return [doubt for doubt in doubts if doubt]
+    warnings = (encoding_doubt(path.name, read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path)
+    return [warning for warning in warnings if warning]
 
 
 def _binary(path: Path, header: Header, notes: list[str]) -> tuple[int, Reader]:
     kind, count = np.dtype(header.sample_type), len(header.channels)
     offset, trailer = header.count("dataoffset"), header.count("trailersize")
     samples, left_over = divmod(max(path.stat().st_size - offset - trailer, 0), count * kind.itemsize)
-    promised = header.count("datapoints")
-    if header.by_channel and (promised > samples or (left_over and not promised)):
+    stated_samples = header.count("datapoints")
+    if header.by_channel and (stated_samples > samples or (left_over and not stated_samples)):
         raise InputError(f"{path} is cut short, and its channels lie one after the other. Copy the file again.")
-    if header.by_channel and promised > 0:
-        samples = promised
-    elif left_over or promised > samples:
+    if header.by_channel and stated_samples > 0:
+        samples = stated_samples
+    elif left_over or stated_samples > samples:
         notes.append(f"{path.name} is cut short; its {samples} whole samples are read.")
     if header.by_channel:
         return samples, _vectorized(partial(read_rows, path, offset, kind, 1), samples, count)

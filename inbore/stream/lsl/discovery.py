@@ -10,9 +10,9 @@ from inbore.core.errors import InputError
 from inbore.stream.dialects import Header, parse_header
 from inbore.stream.lsl.network import choose_reach
 
-LOOK_S = 0.4
+RESOLVE_S = 0.4
 """Streams on this computer have all answered by then."""
-NETWORK_LOOK_S = 1.0
+NETWORK_RESOLVE_S = 1.0
 """And those on a network by then."""
 PATIENCE_S = 10.0
 """For a connector that is started together with inbore."""
@@ -28,12 +28,12 @@ class Found(NamedTuple):
     info: pylsl.StreamInfo
 
 
-def look_around(seconds: float = LOOK_S) -> list[Found]:
-    return _found(pylsl.resolve_streams(max(seconds, NETWORK_LOOK_S) if choose_reach() else seconds))
+def look_around(seconds: float = RESOLVE_S) -> list[Found]:
+    return _found(pylsl.resolve_streams(max(seconds, NETWORK_RESOLVE_S) if choose_reach() else seconds))
 
 
-def still_there(uid: str) -> bool:
-    return bool(pylsl.resolve_byprop("uid", uid, timeout=LOOK_S))
+def is_present(uid: str) -> bool:
+    return bool(pylsl.resolve_byprop("uid", uid, timeout=RESOLVE_S))
 
 
 def eeg_streams(streams: list[Found]) -> list[Found]:
@@ -65,7 +65,7 @@ def find_stream(name: str | None, on_waiting: Callable[[], None] = lambda: None)
     return candidates[0]
 
 
-class Lookout:
+class BackgroundResolver:
     """Keeps looking in the background, so that asking costs no wait."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from inbore.core.settings import Settings
 from inbore.core.types import Array, Layout
 from inbore.core.units import MICROVOLTS
 from inbore.stream.dialects import Header, declared_channels
-from inbore.stream.lsl.discovery import Found, Lookout, look_around, still_there
+from inbore.stream.lsl.discovery import BackgroundResolver, Found, is_present, look_around
 from inbore.stream.lsl.markers import CONNECT_S, Connection, MarkerStreams, connect, subscribe
 from inbore.stream.marker_join import MarkerJoin
 from inbore.stream.scale import ScaleCheck
@@ -48,8 +48,8 @@ class LslSource:
         streams = look_around()
         # A namesake that is there already is another amplifier, and must never be taken for this one restarted.
         self._known_uids = {self.header.uid, *(other.header.uid for other in streams)}
-        self._lookout = Lookout()
-        self._markers = MarkerStreams(self.header, self._lookout, streams, marker_names)
+        self._resolver = BackgroundResolver()
+        self._markers = MarkerStreams(self.header, self._resolver, streams, marker_names)
         self._pending: list[Item] = [Notice(note) for note in self._description.notes]
         self._pending += [
             Notice(f"The marker stream {name!r} is not in reach. It will be joined when it appears.")
@@ -58,19 +58,19 @@ class LslSource:
         self._start_part()
         if not subscribe(connection):
             self._markers.close()
-            self._lookout.close()
+            self._resolver.close()
             raise InputError(_no_answer(found.header))
         self._connection: Connection | None = connection
-        self._heard_s = time.monotonic()
+        self._received_s = time.monotonic()
 
     def read(self, timeout_s: float) -> list[Item]:
         data, stamps = self._pull(timeout_s)
-        if time.monotonic() - self._heard_s > SUSPECT_SILENCE_S:
-            maybe_another = len(data) > 0 and not still_there(self.header.uid)
-            if self._follow_restart(look_around() if maybe_another else self._lookout.streams()):
+        if time.monotonic() - self._received_s > SUSPECT_SILENCE_S:
+            maybe_another = len(data) > 0 and not is_present(self.header.uid)
+            if self._follow_restart(look_around() if maybe_another else self._resolver.streams()):
                 data, stamps = data[:0], stamps[:0]  # whose they are, and in what unit, is not known
         if len(data):
-            self._heard_s = time.monotonic()
+            self._received_s = time.monotonic()
         self._pass_on(self._timeline.push(data, stamps, time.perf_counter()))  # `monotonic` ticks in 16 ms on Windows
         return self._take_pending()
 
@@ -82,7 +82,7 @@ class LslSource:
                 break
         self._pass_on(self._timeline.flush(), last=True)
         self._markers.close()
-        self._lookout.close()
+        self._resolver.close()
         self._connection = None
         return self._take_pending()
 
@@ -151,7 +151,7 @@ class LslSource:
         if not subscribe(connection):
             return False
         self._known_uids.add(found.header.uid)
-        self._connection, self.header, self._heard_s = connection, connection.header, time.monotonic()
+        self._connection, self.header, self._received_s = connection, connection.header, time.monotonic()
         if description.layout == self.layout:
             self._pass_on(self._timeline.restart())
             self._join.restart()

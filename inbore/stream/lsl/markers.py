@@ -12,17 +12,17 @@ from pylsl.util import TimeoutError as LslTimeoutError
 
 from inbore.core.errors import InputError
 from inbore.stream.dialects import OUR_AMPLIFIER, Header, belongs_to, marker_texts, parse_header
-from inbore.stream.lsl.discovery import Found, Lookout
+from inbore.stream.lsl.discovery import BackgroundResolver, Found
 from inbore.stream.lsl.network import LSL_BUFFER_S
 
 THIS_HOST = socket.gethostname()
 CONNECT_S = 2.0
 """A sender that is alive answers well within this."""
-LOOK_INTERVAL_S = 0.2
+POLL_S = 0.2
 """A marker stream that appears late is joined before many markers are missed."""
 MARKERS_AT_ONCE = 64
 """So that a flood of markers cannot keep the samples waiting."""
-STRANGER_S = 1.5
+UNKNOWN_DELAY_S = 1.5
 """An unknown marker stream is left alone for this long, in case its own signal shows up after it."""
 
 
@@ -71,8 +71,10 @@ def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Se
 class MarkerStreams:
     """Connecting can take seconds, so after the start a thread does it, and `pull` never waits."""
 
-    def __init__(self, signal: Header, lookout: Lookout, streams: list[Found], names: Sequence[str]) -> None:
-        self._signal, self._lookout, self._names = signal, lookout, names
+    def __init__(
+        self, signal: Header, resolver: BackgroundResolver, streams: list[Found], names: Sequence[str]
+    ) -> None:
+        self._signal, self._resolver, self._names = signal, resolver, names
         self._joined: dict[str, Connection] = {}
         self._closing = threading.Event()
         self.has_companion = False
@@ -106,10 +108,10 @@ class MarkerStreams:
 
     def _watch(self) -> None:
         first_seen_s: dict[str, float] = {}
-        while not self._closing.wait(LOOK_INTERVAL_S):
-            streams, now_s = self._lookout.streams(), time.monotonic()
+        while not self._closing.wait(POLL_S):
+            streams, now_s = self._resolver.streams(), time.monotonic()
             first_seen_s = {found.header.uid: first_seen_s.get(found.header.uid, now_s) for found in streams}
-            settled = {uid for uid, seen_s in first_seen_s.items() if now_s - seen_s > STRANGER_S}
+            settled = {uid for uid, seen_s in first_seen_s.items() if now_s - seen_s > UNKNOWN_DELAY_S}
             self._join_new([found for found in streams if found.header.uid in settled or self._is_known(found.header)])
 
     def _is_known(self, header: Header) -> bool:

@@ -23,7 +23,7 @@ CORRECTED_TILES_KEPT = 5  # the longest page and its neighbours
 LEARNING_S = 60.0  # the gradient stage has locked and settled by then
 
 
-class Recorded:
+class SessionSignals:
     def __init__(self, session: Session) -> None:
         self.layout = session.layout
         self._session = session

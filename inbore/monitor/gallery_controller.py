@@ -11,9 +11,9 @@ from inbore.core.types import Array, Event
 from inbore.dsp.display import derive, display_rate_hz, largest_traces
 from inbore.head.montages import weight_matrix
 from inbore.monitor.decisions import Decisions
-from inbore.monitor.gallery import AFTER_S, BEFORE_S, TRACES, Gallery, Pageful
+from inbore.monitor.gallery import AFTER_S, BEFORE_S, TRACES, Gallery, GalleryPage
 from inbore.monitor.keys import Shortcut
-from inbore.monitor.reader import Reader
+from inbore.monitor.viewer import Viewer
 from inbore.session.marks import SAME_SPIKE_S, Mark
 from inbore.session.spike_types import Read
 
@@ -24,10 +24,10 @@ PROPOSED = "proposed@"
 HINTS = ("Click  reject", "Right click  accept", "A X  accept, reject the rest", "← →  turn", "Shift+click  see in EEG")
 
 
-class Sorter:
-    def __init__(self, reader: Reader, decisions: Decisions, read_clean: Read) -> None:
+class GalleryController:
+    def __init__(self, viewer: Viewer, decisions: Decisions, read_clean: Read) -> None:
         self.gallery = Gallery()
-        self._reader, self._decisions, self._read = reader, decisions, read_clean
+        self._viewer, self._decisions, self._read = viewer, decisions, read_clean
         self._first = 0
         self._cluster: int | None = None
         self._found: tuple[Event, list[float]] | None = None
@@ -38,7 +38,7 @@ class Sorter:
         self.gallery.opened.connect(self._open)
         self.gallery.turned.connect(self.turn)
         self.gallery.resized.connect(self.refresh)
-        reader.panel.marks.chosen.connect(lambda _: self.toggle() if self.active else None)
+        viewer.panel.marks.chosen.connect(lambda _: self.toggle() if self.active else None)
 
     @property
     def active(self) -> bool:
@@ -56,12 +56,12 @@ class Sorter:
 
     def toggle(self) -> None:
         """Opens at the first mark of the chosen type that is not decided, or returns to what a search found."""
-        reader, footer = self._reader, self._reader.footer
+        viewer, footer = self._viewer, self._viewer.footer
         if self.active:
             footer.hint, self._found = self._usual_hint, None
         else:
             self._usual_hint, footer.hint = footer.hint, "   ·   ".join((*HINTS, "G  back"))
-            reader.escape()
+            viewer.escape()
             self._cluster = None if self._found is None else self._cluster
         self.gallery.setVisible(not self.active)
         footer.say("")
@@ -69,7 +69,7 @@ class Sorter:
 
     def show_found(self, example: Event, times_s: list[float]) -> None:
         self._found, self._first, self._cluster = (example, times_s), 0, example.cluster
-        self._reader.panel.choose_type(example.cluster)
+        self._viewer.panel.choose_type(example.cluster)
         (self.refresh if self.active else self.toggle)()
 
     def turn(self, pages: int) -> None:
@@ -79,24 +79,24 @@ class Sorter:
         self.refresh()
 
     def judge_rest(self, accept: bool) -> None:
-        if self._judge([mark for mark in self.gallery.pageful.marks if mark.undecided], accept):
+        if self._judge([mark for mark in self.gallery.page.marks if mark.undecided], accept):
             self.turn(1)
 
     def refresh(self) -> None:
         if not self.active:
             return
-        reader, capacity = self._reader, self.gallery.capacity
-        if reader.panel.cluster != self._cluster:
-            self._cluster, self._found = reader.panel.cluster, None
+        viewer, capacity = self._viewer, self.gallery.capacity
+        if viewer.panel.cluster != self._cluster:
+            self._cluster, self._found = viewer.panel.cluster, None
             self._first = next((index for index, mark in enumerate(self._marks()) if mark.undecided), 0)
         marks = self._marks()
         self._first = min(self._first, max(len(marks) - 1, 0)) // capacity * capacity
         shown = marks[self._first :][:capacity]
-        self.gallery.show_pageful(self._pageful(self._title(marks, len(shown)), shown))
+        self.gallery.show_page(self._page(self._title(marks, len(shown)), shown))
 
     def _of_type(self) -> list[Mark]:
         """Best first, so that the doubtful ones come together."""
-        return sorted(self._reader.marks.of_type(self._cluster), key=lambda mark: -(mark.event.score or 0))
+        return sorted(self._viewer.marks.of_type(self._cluster), key=lambda mark: -(mark.event.score or 0))
 
     def _marks(self) -> list[Mark]:
         if self._found is None:
@@ -106,7 +106,7 @@ class Sorter:
         return [self._marked_at(replace(proposed, onset_s=time_s)) for time_s in times_s]
 
     def _marked_at(self, proposed: Event) -> Mark:
-        near = self._reader.marks.spike_near(proposed.onset_s, SAME_SPIKE_S)
+        near = self._viewer.marks.spike_near(proposed.onset_s, SAME_SPIKE_S)
         return near or Mark(f"{PROPOSED}{proposed.onset_s}", proposed, "candidate")
 
     def _title(self, marks: Sequence[Mark], shown: int) -> str:
@@ -118,16 +118,16 @@ class Sorter:
         scale = f"{BEFORE_S + AFTER_S:g} s each, negative up"
         return f"{name}: {self._first + 1} to {self._first + shown} of {len(marks)}, best first; {state}. {scale}."
 
-    def _pageful(self, title: str, marks: list[Mark]) -> Pageful:
-        reader, layout = self._reader, self._reader.recording.layout
-        traces = reader.montages.traces(reader.controls.montage.value, reader.bad_labels)
+    def _page(self, title: str, marks: list[Mark]) -> GalleryPage:
+        viewer, layout = self._viewer, self._viewer.recording.layout
+        traces = viewer.montages.traces(viewer.controls.montage.value, viewer.bad_labels)
         traces = [trace for trace in traces if trace.side != "ecg" and not trace.bad]
         if not (marks and traces):
-            return Pageful(title, [], [], [], 1)
+            return GalleryPage(title, [], [], [], 1)
         rate_hz, weights = display_rate_hz(layout), weight_matrix(traces, len(layout.channels))
 
         def filtered(epoch: Array) -> Array:
-            return derive(epoch, weights, rate_hz, reader.controls.filters)[round(LEAD_S * rate_hz) :]
+            return derive(epoch, weights, rate_hz, viewer.controls.filters)[round(LEAD_S * rate_hz) :]
 
         if self._chosen[0] != (self._cluster, traces):  # every pageful shows the same traces
             best = [filtered(self._epoch(mark.event.onset_s, rate_hz)) for mark in self._of_type()[:TYPICAL] or marks]
@@ -136,7 +136,7 @@ class Sorter:
         chosen, times_s = self._chosen[1], [mark.event.onset_s for mark in marks]
         self._epochs = {t: self._epochs[t] if t in self._epochs else self._epoch(t, rate_hz) for t in times_s}
         values = [filtered(self._epochs[time_s])[:, chosen] for time_s in times_s]
-        return Pageful(title, marks, [traces[i] for i in chosen], values, reader.controls.sensitivity.value)
+        return GalleryPage(title, marks, [traces[i] for i in chosen], values, viewer.controls.sensitivity.value)
 
     def _epoch(self, time_s: float, rate_hz: float) -> Array:
         """NaN beyond the ends of the recording."""
@@ -166,7 +166,7 @@ class Sorter:
         self.toggle()
         self._found = found
         if mark.key.startswith(PROPOSED):
-            self._reader.cursor_s = mark.event.onset_s
-            self._reader.go_to(mark.event.onset_s - self._reader.page_s / 2)
+            self._viewer.cursor_s = mark.event.onset_s
+            self._viewer.go_to(mark.event.onset_s - self._viewer.page_s / 2)
         else:
-            self._reader.select(mark.key)
+            self._viewer.select(mark.key)

@@ -3,33 +3,33 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from inbore.core.types import Event
-from inbore.session.similar import Match, Search
+from inbore.session.similar import MatchedFilter, SimilarSpike
 
 
-class Finder:
+class BackgroundSearch:
     def __init__(self) -> None:
         self.example: Event | None = None
         """While its search has not been collected."""
         self.done_share = 0.0
         self._worker = ThreadPoolExecutor(1)
-        self._work: Future[list[Match]] | None = None
+        self._work: Future[list[SimilarSpike]] | None = None
 
-    def start(self, search: Search, example: Event) -> None:
+    def start(self, search: MatchedFilter, example: Event) -> None:
         self.example, self.done_share = example, 0.0
         self._work = self._worker.submit(self._run, search, example)
 
-    def collect(self) -> tuple[Event, list[Match]] | None:
+    def collect(self) -> tuple[Event, list[SimilarSpike]] | None:
         """The example and its matches, best first; once, when the search has ended."""
         if not (self.example and self._work and self._work.done()):
             return None
         example, self.example = self.example, None
-        return example, sorted(self._work.result(), key=lambda match: -match.likeness)
+        return example, sorted(self._work.result(), key=lambda match: -match.similarity)
 
     def cancel(self) -> None:
         self.example = None
 
-    def _run(self, search: Search, example: Event) -> list[Match]:
-        found: list[Match] = []
+    def _run(self, search: MatchedFilter, example: Event) -> list[SimilarSpike]:
+        found: list[SimilarSpike] = []
         for share, matches in search.like(example.onset_s):
             if self.example is not example:
                 break

@@ -28,7 +28,7 @@ FIRST_SIZE_PX = (1366, 730)  # the smallest usual screen, less its task bar
 STORED_S = 1e-6  # a mark's time is rounded to this
 
 
-class Reader(Browser):
+class Viewer(Browser):
     """A subclass stores the marks, and calls `finish` once its own parts exist."""
 
     def __init__(
@@ -126,7 +126,7 @@ class Reader(Browser):
     def start_note(self) -> None:
         self.footer.start_note(self.pointed_s)
 
-    def in_sight(self) -> Mark | None:
+    def visible_selection(self) -> Mark | None:
         """The selected mark, if it is on the page: nothing is decided unseen."""
         mark = self.selection
         if mark and mark.event.onset_s <= self.start_s + self.page_s and mark.stop_s >= self.start_s:
@@ -143,13 +143,13 @@ class Reader(Browser):
         noted_s = self._just_noted_s
         written = () if noted_s is None else self.marks.listed_between(noted_s - STORED_S, noted_s + STORED_S)
         notes = [mark for mark in written if mark.role == "note"]
-        if (mark := notes[-1] if notes else self.in_sight()) and mark.role == "note":
+        if (mark := notes[-1] if notes else self.visible_selection()) and mark.role == "note":
             self.footer.start_note(mark.event.onset_s, mark)
         elif mark:
             self.footer.say("Only a note has a text to correct.")
 
     def delete_mark(self) -> None:
-        if (mark := self.in_sight()) and mark.by_person and mark.role != "spike":
+        if (mark := self.visible_selection()) and mark.by_person and mark.role != "spike":
             self.change_remark(mark, None)
         elif mark:
             self.reject(mark)
