@@ -158,6 +158,6 @@ def spike_epoch(eeg: Array, rate_hz: float) -> Array:
 
 
 def average_referenced(eeg: Array) -> Array:
-    """Against the average, with missing values bridged."""
+    """(samples, channels) against the average of the channels, with missing values filled forward."""
     eeg = _forward_filled(eeg, ~np.isfinite(eeg))
     return eeg - eeg.mean(axis=1, keepdims=True) if eeg.shape[1] > 2 else eeg

@@ -1,4 +1,4 @@
-"""From annotations as files hold them, with a length and perhaps a channel, to markers."""
+"""Turning a file's annotations, which have a length and perhaps a channel, into markers."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,11 +14,11 @@ class Annotation(NamedTuple):
     channel: str = ""
     """Empty where it concerns all."""
     typed_bad: bool = False
-    """The file says so apart from the text."""
+    """The file marks it as bad by its type, whatever its text."""
 
     @property
     def is_bad_stretch(self) -> bool:
-        """A length of one sample is how formats write a point in time."""
+        """Whether it marks a bad interval. A length of one sample is how formats write a point in time."""
         return self.samples > 1 and (self.typed_bad or says_bad(self.text))
 
 

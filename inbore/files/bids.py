@@ -27,7 +27,7 @@ def _by_channel(path: Path, column: str) -> dict[str, str]:
 
 
 def with_sidecars(stored: Stored, path: Path) -> Stored:
-    """The channels' types and the bad stretches; and the other events, if the file has no markers of its own."""
+    """Add the tables' channel types and bad stretches; and their other events, if the file has no markers."""
     types = _by_channel(path, "type")
     channels = [replace(channel, type=types.get(channel.label, channel.type)) for channel in stored.channels]
     try:

@@ -40,7 +40,7 @@ class _Columns(NamedTuple):
     time: int | None
     signals: list[int]
     markers: list[int]
-    """Those of codes or texts, in which most cells are empty or 0."""
+    """The columns of codes or texts, in which most cells are empty or 0."""
 
 
 def read(path: Path) -> Stored:
@@ -82,7 +82,7 @@ def _is_remark(line: Line) -> bool:
 
 
 def _columns(path: Path, head: list[Line]) -> _Columns:
-    """The labels are in the row before the first that is mostly numbers."""
+    """Find the header and each column's role. The labels are in the row before the first that is mostly numbers."""
     separator = separator_of([line.text for line in head])
     rows = [cells_of(line.text, separator) for line in head]
     first = next((index for index, row in enumerate(rows) if _is_numeric(row)), 0)
@@ -118,7 +118,7 @@ def _holds_numbers(cells: list[str]) -> bool:
 
 
 def _markers(block: Sequence[Line], columns: _Columns, start: int, previous: dict[int, str]) -> list[Marker]:
-    """One wherever a column takes a new value. `previous` is each column's last, and is brought up to date."""
+    """A marker wherever a column takes a new value. `previous` holds each column's last value, and is updated."""
     markers = []
     for sample, line in enumerate(block if columns.markers else (), start):
         cells = cells_of(line.text, columns.separator)
@@ -131,7 +131,7 @@ def _markers(block: Sequence[Line], columns: _Columns, start: int, previous: dic
 
 
 def _timing(path: Path, name: str, times: Array) -> tuple[float, list[Gap]]:
-    """Seconds and milliseconds cannot be confused: at any rate that is accepted, their steps differ."""
+    """The rate in Hz and the gaps, from a time column in s or ms: at any accepted rate, their steps differ."""
     with np.errstate(all="ignore"):
         span, match = times[-1] - times[0], _TIME.fullmatch(name)
         stride = max(len(times) // HEAD_LINES, 1)  # times may be rounded to more than a sample
@@ -154,6 +154,6 @@ def _timing(path: Path, name: str, times: Array) -> tuple[float, list[Gap]]:
 
 
 def _declared(name: str) -> Declared:
-    """As in "Fp1 (uV)" and "Fp1_mV"."""
+    """A channel from a column's name, which may end in a unit, as in "Fp1 (uV)" and "Fp1_mV"."""
     match = _LABEL_WITH_UNIT.fullmatch(name)
     return Declared(match[1], unit=match[2]) if match and microvolts_per(match[2]) else Declared(name)

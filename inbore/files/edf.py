@@ -31,7 +31,7 @@ SIGNAL_FIELDS = {
 CHANNEL_MARK = "@@"
 """How EDFbrowser and MNE tie an annotation to one channel, whose label follows."""
 BAD_CHANNEL = "marked as a bad channel"
-"""The format has no place for that, so inbore's export gives it as the transducer."""
+"""The transducer text with which inbore's export marks a bad channel, for which the format has no field."""
 _LARGEST_NUMBER = 1e15  # beyond this a header's number is damage; and its inverse is no range
 _SYMMETRY = 0.01  # a converter's two ends differ by one count
 _FIRST_YEAR = 1985  # of the hundred that two digits stand for
@@ -45,7 +45,7 @@ _UNENDED_TIME = re.compile(rb"\A([+-][\d.,]+\x14\x14)(?=[+-]\d[\d.,]*[\x14\x15][
 class _Signal:
     channel: Declared
     offset: float
-    """Added to a stored value, it makes that proportional to the physical one."""
+    """Added to a stored value, this makes it proportional to the physical one."""
     first: int
     count: int
     """Where its values lie in a record, and how many they are."""

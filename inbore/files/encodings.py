@@ -44,7 +44,7 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def encoding_of(content: bytes) -> str:
-    """By the byte-order mark; else UTF-16 or UTF-8 where the bytes show it; else a Windows code page (ANSI)."""
+    """Guess the encoding: by the byte-order mark; else UTF-16 or UTF-8 where the bytes show it; else a code page."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -56,7 +56,7 @@ def encoding_of(content: bytes) -> str:
 
 
 def _is_mostly_utf8(content: bytes) -> bool:
-    """Bits of East Asian text are valid UTF-8 by chance, but seldom whole words."""
+    """Whether it is UTF-8 but for stray bytes. East Asian text has valid bits by chance, but seldom whole words."""
     valid = content.decode("utf-8", "ignore").encode()
     stray_bytes, wide_bytes = len(content) - len(valid), len(valid) - len(valid.decode("ascii", "ignore"))
     if stray_bytes * _WIDE_PER_STRAY <= wide_bytes:
@@ -71,7 +71,7 @@ def _foreign_words(content: bytes) -> list[bytes]:
 
 
 def encoding_doubt(name: str, content: bytes) -> str | None:
-    """A sentence for the user, unless the content is plain UTF-8."""
+    """A warning for the user about the encoding; None if the content is plain UTF-8."""
     encoding = encoding_of(content)
     if encoding != "utf-8":
         return f"{name} is not plain UTF-8, and is read as {encoding}. If its words look wrong, save it as UTF-8."
@@ -99,7 +99,7 @@ def _code_page(content: bytes) -> str:
 
 
 def _most_likely(sample: bytes, pages: list[str]) -> str:
-    """A few words read equally well in several code pages, and then the first of them is taken."""
+    """The code page in which the sample reads best; the first of them where several read equally well."""
     import charset_normalizer
 
     matches = charset_normalizer.from_bytes(sample, cp_isolation=pages, preemptive_behaviour=False)

@@ -13,11 +13,11 @@ class Format(NamedTuple):
     reader: str
     """A function of this package from a path to a `Stored`. It loads on demand, since some take a second to import."""
     signatures: tuple[bytes, ...] = (b"",)
-    """The file begins with one of these."""
+    """The file's magic bytes are one of these."""
     companion: str = ""
     """The suffix of a file that must lie beside it."""
     package: str = ""
-    """One that its reader needs, and that may not be installed."""
+    """An optional package that the reader needs."""
     searched: bool = True
     """Whether a search of a folder takes such a file for a recording."""
 
@@ -67,7 +67,7 @@ _BRAINVISION_PARTS = (".vmrk", ".eeg", ".dat")
 
 
 def format_of(path: Path) -> Format | None:
-    """None for a file of no known format, and for any but the main file of a set."""
+    """The format of a file; None if it is unknown, and for any but the main file of a set."""
     for known in FORMATS:
         named = path.name.lower().endswith(known.suffixes) and path.is_dir() == is_folder_format(path)
         if named and _has_signature(path, known.signatures) and _has_companion(path, known.companion):

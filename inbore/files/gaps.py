@@ -33,7 +33,10 @@ class Gap(NamedTuple):
 
 
 def find_gaps(stamps: Array, rate_hz: float) -> list[Gap]:
-    """A sample's lag is its stamp less its turn. Delays raise the lag for a while; a loss lifts its floor for good."""
+    """Find lost samples from (samples,) timestamps in seconds.
+
+    A sample's lag is its stamp less its index times the period. A delay raises it for a while, and a loss for good.
+    """
     from scipy.ndimage import minimum_filter1d
 
     block, span = max(1, round(_BLOCK_S * rate_hz)), min(round(rate_hz), len(stamps) // _SPANS)
@@ -86,7 +89,7 @@ def _period_s(stamps: Array, span: int) -> float:
 
 
 def with_gaps(stored: Stored, gaps: Sequence[Gap]) -> Stored:
-    """`gaps` are in order. Markers, which count stored samples, move along with them."""
+    """The recording with NaN rows in these gaps, which are in order. Its markers move along with the samples."""
     gaps = [gap for gap in gaps if gap.samples > 0 and 0 < gap.before < stored.samples]
     if not gaps:
         return stored

@@ -53,7 +53,7 @@ def from_raw(raw: "mne.io.BaseRaw") -> Stored:
 
 
 def _started(info: "mne.Info") -> datetime | None:
-    """By the clock on the wall, where the file tells its zone."""
+    """The start in local time, where the file tells its zone."""
     if not (info["meas_date"] and info["utc_offset"]):
         return info["meas_date"]
     return info["meas_date"].astimezone(datetime.strptime(info["utc_offset"], "%z").tzinfo)
@@ -76,7 +76,7 @@ def mne_type(channel: Channel) -> str:
 
 
 def event_description(event: Event) -> str:
-    """A marker is known by its own text, any other event by its kind."""
+    """An event's annotation text: a marker's own text, or any other event's kind."""
     return (event.value or event.kind) if event.kind == "marker" else event.kind
 
 

@@ -38,7 +38,7 @@ def beside(path: Path, name: str) -> Path | None:
 
 @contextlib.contextmanager
 def library_errors(path: Path, remedy: str) -> Iterator[None]:
-    """Around a library's reader, in which a damaged file fails anywhere and with any kind of error."""
+    """Turn a library's errors into `InputError`: on a damaged file it fails anywhere, with any kind of error."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # on file names and montages, which do not concern the samples

@@ -26,7 +26,7 @@ from inbore.core.units import (
 from inbore.stream.dialects import MARKER_NUMBERS
 
 VALUES_PER_PIECE = 2**19
-"""Few enough to stay in the processor's cache, and enough to make Python's share small."""
+"""Values read at once: few enough to stay in the processor's cache, and enough to make Python's share small."""
 _SCALE_PROBES, _PROBE_S = 7, 0.5  # spread over the recording, and quick to read
 _SAME_TRIGGER_S = 0.005  # a marker and the code that it stands for may be a sample or two apart
 _FEW_CODES, _SAMPLES_PER_CODE = 1000, 8  # a channel with more codes than both allow is a signal or a counter
@@ -47,7 +47,7 @@ class Stored:
     has_triggers: bool = False
     """The markers already include those of any trigger channel."""
     written_by_inbore: bool = False
-    """Written by inbore: the units are right, and the markers include those of any trigger channel."""
+    """If so, the units are right, and the markers include those of any trigger channel."""
     bad_channels: Sequence[str] = ()
 
 
@@ -64,7 +64,7 @@ class Recording:
     started: datetime | None = None
     path: Path | None = None
     bad_channels: tuple[str, ...] = ()
-    """The labels of those that the file itself calls bad."""
+    """The labels of the channels that the file itself calls bad."""
 
     @property
     def duration_s(self) -> float:
@@ -75,7 +75,7 @@ class Recording:
         return VALUES_PER_PIECE // len(self.layout.channels)
 
     def chunks(self, size: int | None = None) -> Iterator[Chunk]:
-        """The whole recording, each marker with its sample."""
+        """The whole recording in chunks of `size` samples, each with the markers that fall in it."""
         size = size or self.chunk_samples
         positions = np.array([marker.sample for marker in self.markers], np.int64)
         for start in range(0, self.samples, size):
@@ -84,7 +84,7 @@ class Recording:
 
 
 def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> Recording:
-    """Bring a recording to µV, settle its channels and markers, and refuse it if its size belies its unit."""
+    """Scale a recording to µV, classify its channels, collect its markers; refuse an amplitude that belies its unit."""
     layout, gains, notes = describe(stored.channels, stored.rate_hz, settings)
     notes = [*stored.notes, *notes]
     signal = _scaled(stored, layout, gains)
@@ -119,7 +119,7 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
 
 
 def _sanitised(marker: Marker, samples: int) -> Marker:
-    """Its text is one short line, and a bad stretch is cut to the recording."""
+    """The marker with its text as one short line, and its bad stretch cut to the recording."""
     text = one_line(marker.text)[: limits.MAX_MARKER_CHARACTERS]
     start, stop = max(marker.sample, 0), min(marker.sample + marker.bad_samples, samples)
     return Marker(start, text, stop - start) if stop > start else Marker(marker.sample, text)
@@ -137,7 +137,7 @@ def _scaled(stored: Stored, layout: Layout, gains: Array) -> Recording:
 
 
 def _sizes_uv(signal: Recording) -> tuple[float | None, float | None]:
-    """Of the EEG, and of its slow waves."""
+    """The typical amplitudes of the EEG and of its slow waves, from a few short probes."""
     eeg, length = signal.layout.indices("eeg"), signal.layout.samples(_PROBE_S)
     starts = np.linspace(0, max(signal.samples - length, 0), _SCALE_PROBES).astype(int)
     probes = [signal.read(start, start + length)[:, eeg] for start in starts]
@@ -146,7 +146,7 @@ def _sizes_uv(signal: Recording) -> tuple[float | None, float | None]:
 
 
 def _second_smallest(sizes: Iterable[float | None]) -> float | None:
-    """The scanner may be on for most stretches, and the amplifier not yet for one."""
+    """A robust minimum: the scanner may be on for most probes, and the amplifier not yet on for one."""
     known = sorted(filter(None, sizes))
     return known[min(1, len(known) - 1)] if known else None
 

@@ -59,7 +59,7 @@ def _quoted(line: re.Match[str]) -> str:
 
 
 def _entries(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Headings such as [inbore] only group the settings."""
+    """The (key, value) pairs, without headings such as [inbore], which only group the settings."""
     for key, value in document.items():
         yield from value.items() if isinstance(value, dict) else [(key, value)]
 
@@ -74,7 +74,7 @@ def _known(key: str, where: str) -> str:
 
 
 def _located(name: str, value: Any, folder: Path) -> Any:
-    """A path that exists becomes absolute, so that it still holds when the session is read from elsewhere."""
+    """Make a path setting absolute if it exists, so that it still holds when the session is read from elsewhere."""
     if not _RULES[name].get("path") or value in _NO_PATHS:
         return value
     try:

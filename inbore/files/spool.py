@@ -1,4 +1,4 @@
-"""Room for samples that can only be read from first to last."""
+"""Random access to samples that a format only yields from first to last."""
 
 import tempfile
 import threading

@@ -16,7 +16,7 @@ from inbore.core.strings import as_it_looks, parse_number
 from inbore.files.encodings import decode
 
 HEAD_LINES = 200
-"""From which a table's separator is told."""
+"""The number of lines from which a table's separator is guessed."""
 _PIECE_BYTES = 2**16  # a read sets its whole size aside, however small the file
 _TITLE_ROWS = 50  # no more than this stands above a table's column names
 _LONGEST_NAME_BYTES = 120  # leaves room for a folder in the 260 characters of a Windows path
@@ -117,7 +117,7 @@ class Table:
 
 
 def read_table(path: str | Path, header_names: Collection[str] = ()) -> Table:
-    """Cells apart by tabs, semicolons, commas, bars or spaces. Empty rows and `#` comments are skipped.
+    """Read a table separated by tabs, semicolons, commas, bars or spaces. Empty rows and `#` comments are skipped.
 
     The header is the first row that holds one of `header_names`, and what stands above it is dropped. Without such a
     row it is the first row, unless that holds a number.
@@ -152,7 +152,7 @@ def _column_name(cell: str) -> str:
 
 
 def separator_of(lines: list[str]) -> str | None:
-    """None stands for runs of white space. Commas come last, since they also mark decimals."""
+    """Guess the separator; None is runs of white space. Commas come last, since they also mark decimals."""
     lines = [re.sub(r'"[^"]*"', '""', line.strip(" ")) for line in lines]
     for separator in "\t;|":
         if sum(separator in line for line in lines) > len(lines) / 2:

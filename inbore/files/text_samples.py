@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
 
 def head_of(path: Path) -> bytes:
-    """Enough to tell its encoding by."""
+    """The file's first bytes, enough to tell its encoding by."""
     with path.open("rb") as file:
         return file.read(_HEAD_BYTES)
 
@@ -36,7 +36,7 @@ def open_text(path: Path) -> TextIO:
 
 
 def lines_of(path: Path, skipped: int = 0) -> Iterator[Line]:
-    """Those that hold anything, after the first `skipped`."""
+    """The lines that are not empty, after the first `skipped`."""
     with open_text(path) as file:
         for number, text in enumerate(iter(lambda: file.readline(_BLOCK_CHARACTERS), ""), 1):
             if len(text) == _BLOCK_CHARACTERS:
@@ -47,7 +47,7 @@ def lines_of(path: Path, skipped: int = 0) -> Iterator[Line]:
 
 
 def cells_of(text: str, separator: str | None) -> list[str]:
-    """None stands for runs of white space."""
+    """Split one line into cells. A `separator` of None stands for runs of white space."""
     text = text if separator else text.replace("\t", " ").strip()
     try:
         cells = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True), [])
@@ -125,7 +125,7 @@ def by_channel(path: Path, skipped_lines: int, skipped_columns: int) -> Iterator
 
 
 def _pieces_of_lines(path: Path) -> Iterator[Line]:
-    """A long line comes in several pieces, each of whole cells."""
+    """The file's lines, a long one in several pieces of whole cells."""
     number, rest = 1, ""
     with open_text(path) as file:
         while piece := file.readline(_BLOCK_CHARACTERS):

@@ -34,7 +34,7 @@ _HIGH_HALF_SMALLER = 8  # in 16-bit data, neighbouring values are of one size
 
 @contextlib.contextmanager
 def _quietly(path: Path) -> Iterator[None]:
-    """Some readers print remarks of their own."""
+    """Silence MNE and the readers that print, and turn their errors into `InputError`."""
     with library_errors(path, _REMEDY), mne.use_log_level("error"), contextlib.redirect_stdout(io.StringIO()):
         yield
 
@@ -87,7 +87,7 @@ def _read_eeglab(path: Path) -> Any:
 
 
 def egi(path: Path) -> Stored:
-    """Left to itself, MNE drops `TREV`, the scanner's volumes. Each kind of event also comes as a channel."""
+    """Read EGI with all events: MNE would drop `TREV`, the scanner's volumes. Each kind also comes as a channel."""
     stored, raw = _through_mne(path, mne.io.read_raw_egi, exclude=[])
     if not np.isclose(raw.info["chs"][0]["cal"] * UV_PER_V, 1):  # counts, which MNE turns into µV and calls volts
         stored = _with_channels(stored, _in_microvolts)
@@ -95,7 +95,7 @@ def egi(path: Path) -> Stored:
 
 
 def _read_neuroscan(path: Path) -> Any:
-    """The header does not tell the size of a value. In 32-bit values, every second 16-bit word is small."""
+    """Read a Neuroscan CNT, whose header omits the sample size. In 32-bit data, every second 16-bit word is small."""
     with path.open("rb") as file:
         header = file.read(_CNT_HEADER_BYTES)
         if not header.startswith(b"Version"):
@@ -109,7 +109,7 @@ def _read_neuroscan(path: Path) -> Any:
 
 
 def curry(path: Path) -> Stored:
-    """Channels outside the EEG group, the ECG among them, lose their unit in MNE."""
+    """Read Curry, and restore the unit that MNE drops outside the EEG group, as from the ECG."""
     names = (f"{path.name}.dpa", f"{path.name}.dpo", f"{path.stem}.dap")
     header = next(filter(None, (beside(path, name) for name in names)), None)
     if header is None:
@@ -129,7 +129,7 @@ def _in_volts(channel: Declared) -> Declared:
 
 
 def bci2000(path: Path) -> Stored:
-    """MNE returns the stored counts as if they were volts."""
+    """Read BCI2000, and apply the header's gains: MNE returns the stored counts as if they were volts."""
     stored, _ = _through_mne(path, mne.io.read_raw_bci2k, preload=True)
     with path.open("rb") as file:
         listed = re.search(rb"SourceChGain= *\d+ ([^\r\n]*)", file.read(limits.MAX_HEADER_BYTES))
@@ -143,7 +143,7 @@ def bci2000(path: Path) -> Stored:
 
 
 def _typed_by_label(channel: Declared) -> Declared:
-    """For the formats of which MNE takes every electrode to lie inside the skull."""
+    """Drop the type `seeg`, which MNE gives to every electrode of some formats, so that the label decides."""
     return replace(channel, type="") if channel.type == "seeg" else channel
 
 

@@ -34,9 +34,9 @@ _LARGEST_UNSIGNED = 2**32 - 1
 
 class _Arrival(NamedTuple):
     stamp: float
-    """A marker's, as its sender gave it."""
+    """The marker's timestamp, as its sender gave it."""
     samples: int
-    """How many of the signal precede it in the file."""
+    """The number of signal samples before it in the file."""
 
 
 def read(path: Path) -> Stored:
@@ -113,7 +113,7 @@ def _survey(path: Path, file: io.BufferedIOBase) -> tuple[dict[int, Header], int
 
 
 def _choose_signal(path: Path, headers: dict[int, Header]) -> tuple[int, list[str]]:
-    """The EEG before any other signal, an amplifier's before inbore's own output, and then the largest."""
+    """The stream to read, and notes: EEG before other signals, an amplifier's before inbore's, then the largest."""
     signals = {i: header for i, header in headers.items() if header.is_signal}
     if not signals:
         raise InputError(f"{path} holds no stream of regular samples. Select the amplifier's stream in LabRecorder.")
@@ -144,7 +144,7 @@ class _TruncatedFile(io.RawIOBase):
 
 @contextlib.contextmanager
 def _captured_log() -> Iterator[list[logging.LogRecord]]:
-    """pyxdf reports damage only to its log."""
+    """Collect pyxdf's log records, its only report of damage."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("pyxdf.pyxdf")
     logger.addFilter(records.append)  # returns None, so the record is not printed
@@ -218,7 +218,7 @@ def _numbered_samples(values: Spool, labels: list[str]) -> dict[int, list[int]] 
 
 
 def _placed(timed: list[tuple[float, str]], stamps: Array, numbered: dict[int, list[int]] | None) -> list[Marker]:
-    """Each on the sample that bears its number, or else the nearest stamp. Stamps may step back between blocks."""
+    """Put each marker on the sample with its number, else the nearest stamp. Stamps may step back between blocks."""
     if not timed or not len(stamps):
         return []
     order = np.argsort(stamps, kind="stable")

@@ -9,7 +9,7 @@ from inbore.session.similar import MatchedFilter, SimilarSpike
 class BackgroundSearch:
     def __init__(self) -> None:
         self.example: Event | None = None
-        """While its search has not been collected."""
+        """The spike searched for, until the result is collected."""
         self.done_share = 0.0
         self._worker = ThreadPoolExecutor(1)
         self._work: Future[list[SimilarSpike]] | None = None

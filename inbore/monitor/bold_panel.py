@@ -26,7 +26,7 @@ ADVICE = "This is advice; inbore study gives the final answer."
 
 
 class BoldPanel(QWidget):
-    """It refreshes itself from the files in the session's `bold` folder."""
+    """Shows the growing map, and refreshes itself from the files in the session's `bold` folder."""
 
     def __init__(self, session_folder: Path) -> None:
         super().__init__()
@@ -94,7 +94,7 @@ class _Chart(QWidget):
         self.setMaximumHeight(CHART_PX[1])
 
     def _begin(self, painter: QPainter, title: str, line: str, top: float) -> QRectF:
-        """Returns the area, whose top stands for `top` times the line's level."""
+        """Paint the title and the dashed line. Returns the plot area, whose top is `top` times the line's level."""
         theme = current_theme()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.fillRect(self.rect(), QColor(theme.paper))
@@ -137,5 +137,5 @@ class _Movement(_Chart):
 
 
 def _place(area: QRectF, across: float, up: float) -> QPointF:
-    """From shares of the area's width and height."""
+    """The point at these shares of the area's width and height."""
     return QPointF(area.left() + across * area.width(), area.bottom() - min(max(up, 0), 1) * area.height())

@@ -30,7 +30,7 @@ OwnMontages = Mapping[str, Sequence[Derivation]]
 
 
 class Browser(QWidget):
-    """It holds the parts of the window, and keeps them in step. `Viewer` arranges them."""
+    """Holds the parts of the window, and keeps them in step. `Viewer` arranges them."""
 
     def __init__(
         self, recording: Viewable, settings: Settings, signals: Sequence[Signal], montages: OwnMontages
@@ -87,7 +87,7 @@ class Browser(QWidget):
             self.go_to(self.start_s if within else mark.event.onset_s - self.page_s / 2)
 
     def step(self, by: int, same_type: bool = False) -> None:
-        """To the next or previous mark: from the selected one if it is on the page, else from the page."""
+        """Select the next or previous mark: from the selected one if it is on the page, else from the page."""
         marks = self.marks.of_type(self.panel.cluster) if same_type else self.marks.listed
         here = self.selection
         if here and 0 <= here.event.onset_s - self.start_s <= self.page_s:
@@ -108,7 +108,7 @@ class Browser(QWidget):
         self.overview.show_marks(marks)
 
     def show_spectra(self, signals: Sequence[Signal], lines_hz: Sequence[float]) -> None:
-        """Of the end of the page."""
+        """Show the spectra of the page's last seconds."""
         layout, stop_s = self.recording.layout, min(self.start_s + self.page_s, self.recording.extent_s[1])
         good, rate_hz = self.good_eeg(), display_rate_hz(layout)
         stretches = {signal: excerpt(self.recording, signal, stop_s - SPECTRUM_S, stop_s)[1] for signal in signals}
@@ -167,7 +167,7 @@ class Browser(QWidget):
         self.overview.show_page(start_s, stop_s)
 
     def captions(self) -> list[str]:
-        """What must not be overlooked about the page."""
+        """The warnings that are drawn on the page."""
         signal = self.controls.signal.value
         name = [] if signal == "clean" else [SIGNAL_NAMES[signal].upper()]
         return [text for text in (*name, self.recording.caption(signal)) if text]
@@ -194,7 +194,7 @@ class Browser(QWidget):
         self.go_to(start_s)  # the mark stays under the pointer, to be dragged
 
     def _extend(self, time_s: float) -> None:
-        """From the last click, which may lie pages away."""
+        """Select the stretch from the last click, which may lie pages away, to this time."""
         if self._anchor:
             ends_s = (min(end_s, self.recording.extent_s[1]) for end_s in (self._anchor[0], time_s))
             start_s, stop_s = sorted(ends_s)
@@ -212,7 +212,7 @@ class Browser(QWidget):
         self.go_to(time_s - self.page_s / 2)
 
     def _fit_sensitivity(self) -> None:
-        """The gradient artifact is a hundred times the EEG: the raw signal opens at a size that can be read."""
+        """Lower the gain for the raw signal, whose gradient artifact is a hundred times the EEG; restore it after."""
         sensitivity, page = self.controls.sensitivity, self.view.page
         if self.controls.signal.value == "raw" and page:
             self._sensitivity_before_raw = sensitivity.value

@@ -19,7 +19,7 @@ NOTCHES_HZ = (None, 50, 60)
 
 
 class Choice(QComboBox):
-    """A drop-down list that leaves the keys to the reader."""
+    """A drop-down list that never takes the keyboard focus."""
 
     def __init__(self, values: Sequence[Any], texts: Sequence[str], start: Any) -> None:
         super().__init__()

@@ -16,14 +16,14 @@ FIRST_PEAK_S = 0.25  # of a dragged burst hold its first spike: less than one cy
 
 
 class Decisions:
-    """`changed` is called after each one that was saved."""
+    """Turns the reviewer's commands into saved decisions. `changed` is called after each."""
 
     def __init__(self, viewer: Viewer, review: Review, changed: Callable[[], None]) -> None:
         self.review = review
         self._viewer, self._changed, self._say = viewer, changed, viewer.footer.say
 
     def decide(self, decision: Callable[[], object], done: str) -> bool:
-        """All that `decision` tells the review is one step. Returns whether it was saved."""
+        """Run `decision` as one step of undo, and show the message `done`. Returns whether it was saved."""
         viewer = self._viewer
         try:
             with self.review.step():
@@ -38,7 +38,7 @@ class Decisions:
         return True
 
     def judge(self, accept: bool) -> None:
-        """The selected spike or seizure, and on to the next. To reject a dragged stretch is to mark it bad."""
+        """Accept or reject the selected mark, and go to the next. Rejecting a dragged stretch marks it bad."""
         viewer = self._viewer
         if viewer.stretch and not accept:
             self.mark_bad_stretch()
@@ -60,7 +60,7 @@ class Decisions:
             self.decide(partial(action, [spike.key for spike in spikes]), f"{_named(spikes)} {done}")
 
     def targets(self, whole_type: bool) -> list[Mark]:
-        """The chosen type, wherever the slider stands; or the selected spike."""
+        """The spikes that a command acts on: the chosen type, wherever the slider stands; or the selected spike."""
         if whole_type:
             return [spike for spike in self.review.spikes if spike.event.cluster == self._viewer.panel.cluster]
         mark = self._viewer.visible_selection()
@@ -116,7 +116,7 @@ class Decisions:
             self.decide(partial(self.review.edit, mark.key, value), f"{_named([mark])} corrected")
 
     def mark_seizure(self, stretch: Stretch) -> None:
-        """Over a seizure that is marked already, it gives that one its start and end."""
+        """Mark a stretch as a seizure. One that is marked there already gets this start and end."""
         touched = self._viewer.marks.touching(stretch.start_s, stretch.stop_s)
         known = [mark.key for mark in touched if mark.role == "seizure" and mark.counts]
         done = f"Seizure marked {_from_to(stretch.start_s, stretch.stop_s)}"
@@ -145,7 +145,7 @@ class Decisions:
             self._viewer.select(record["spikes"][0])
 
     def _add_burst(self, stretch: Stretch) -> None:
-        """It begins at its first peak, as every spike's mark does."""
+        """Mark a stretch as a burst, which begins at its first peak, as every spike's mark does."""
         peak_by_s = min(stretch.start_s + FIRST_PEAK_S, (stretch.start_s + stretch.stop_s) / 2)
         near = self._viewer.marks.listed_between(stretch.start_s - AIM_S, peak_by_s)
         marked = next((mark for mark in near if mark.role == "spike"), None)
@@ -158,14 +158,14 @@ class Decisions:
             self._add(partial(self.review.add, first.onset_s, first.cluster, first.channel, duration_s), done)
 
     def _confirm(self, keys: list[str], onset_s: float, duration_s: float) -> None:
-        """The first of these marks gets this extent, and takes the place of the others."""
+        """Accept the first of these marks with this extent, and reject the others."""
         self.review.resize(keys[0], onset_s, duration_s)
         self.review.accept(keys[:1])
         if keys[1:]:
             self.review.reject(keys[1:])
 
     def _add(self, decision: Callable[[], object], done: str) -> None:
-        """The new mark is selected where it stands."""
+        """Save a decision that adds a mark, and select that mark without turning the page."""
         viewer = self._viewer
         if self.decide(decision, done) and self.review.latest:
             start_s = viewer.start_s

@@ -31,6 +31,6 @@ class EndQuestion(QWidget):
         self.hide()
 
     def confirm(self) -> None:
-        """Does nothing unless the question is open."""
+        """Emit `confirmed`, if the question is open."""
         if not self.isHidden():
             self.confirmed.emit()

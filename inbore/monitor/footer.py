@@ -46,7 +46,7 @@ class Footer(QWidget):
             self._expiry.start()
 
     def start_note(self, time_s: float, corrected: Mark | None = None) -> None:
-        """The editor is no dialog: the traces go on, and alarms stay in sight."""
+        """Open the editor for a new or `corrected` note. It is no dialog, so traces and alarms stay in sight."""
         self.finish_note()
         self.say(f"Note at {clock(time_s, 1)} (Enter saves, Esc drops):")
         self._note_s, self._corrected = time_s, corrected

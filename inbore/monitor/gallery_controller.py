@@ -45,7 +45,7 @@ class GalleryController:
         return not self.gallery.isHidden()
 
     def keys(self) -> list[Shortcut]:
-        """While the gallery is open, these come before the reader's."""
+        """The gallery's shortcuts, which come before the viewer's while it is open."""
         turns = {"Left": -1, "PgUp": -1, "J": -1, "K": 1, "Right": 1, "PgDown": 1}
         judging = {"A": partial(self.judge_rest, True), "X": partial(self.judge_rest, False)}
         return [
@@ -55,7 +55,7 @@ class GalleryController:
         ]
 
     def toggle(self) -> None:
-        """Opens at the first mark of the chosen type that is not decided, or returns to what a search found."""
+        """Close the gallery, or open it: at the type's first undecided mark, or at what a search found."""
         viewer, footer = self._viewer, self._viewer.footer
         if self.active:
             footer.hint, self._found = self._usual_hint, None
@@ -95,7 +95,7 @@ class GalleryController:
         self.gallery.show_page(self._page(self._title(marks, len(shown)), shown))
 
     def _of_type(self) -> list[Mark]:
-        """Best first, so that the doubtful ones come together."""
+        """The chosen type's marks, best first, so that the uncertain ones come together."""
         return sorted(self._viewer.marks.of_type(self._cluster), key=lambda mark: -(mark.event.score or 0))
 
     def _marks(self) -> list[Mark]:
@@ -139,7 +139,7 @@ class GalleryController:
         return GalleryPage(title, marks, [traces[i] for i in chosen], values, viewer.controls.sensitivity.value)
 
     def _epoch(self, time_s: float, rate_hz: float) -> Array:
-        """NaN beyond the ends of the recording."""
+        """(samples, channels) µV around a mark, with a lead for the filters; NaN beyond the recording's ends."""
         start, length = round((time_s - BEFORE_S - LEAD_S) * rate_hz), round((LEAD_S + BEFORE_S + AFTER_S) * rate_hz)
         data, before = self._read(max(start, 0), start + length), max(-start, 0)
         return np.pad(data, ((before, length - before - len(data)), (0, 0)), constant_values=np.nan)
@@ -148,7 +148,7 @@ class GalleryController:
         self._judge([mark], accept=not left or mark.verdict == "rejected")
 
     def _judge(self, marks: list[Mark], accept: bool) -> bool:
-        """What a search proposed becomes a mark either way, so that it is not proposed again."""
+        """Accept or reject marks. A search's proposal becomes a mark either way, so it is not proposed again."""
         review = self._decisions.review
 
         def decide() -> None:

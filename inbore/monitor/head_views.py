@@ -40,7 +40,7 @@ class _HeadView(QWidget):
         painter.setFont(font(10))
 
     def _draw_lines(self, painter: QPainter, lines: Iterable[Array], centre: QPointF, scale: float) -> None:
-        """Their points run rightwards and upwards from `centre`."""
+        """Draw polylines of (points, 2), which run rightwards and upwards from `centre`."""
         for line in lines:
             painter.drawPolyline(QPolygonF([centre + QPointF(x, -y) * scale for x, y in line.tolist()]))
 

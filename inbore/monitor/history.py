@@ -34,7 +34,7 @@ class History:
 
     @property
     def extent_s(self) -> tuple[float, float]:
-        """It ends with the clean signal; should cleaning stop, it follows the raw one, which can still be read."""
+        """The times that can be shown. They end with the clean signal or, should cleaning stop, with the raw one."""
         stop_s = max(self._rings["clean"].stop / self._rate_hz, self._rings["raw"].stop / self._rate_hz - RAW_LEAD_S)
         return max(stop_s + RAW_LEAD_S - self._samples / self._rate_hz, 0), stop_s
 

@@ -30,7 +30,7 @@ class Shortcut(NamedTuple):
 
 
 def run_shortcut(shortcuts: Sequence[Shortcut], event: QKeyEvent) -> bool:
-    """Whether the key was one of them."""
+    """Run the shortcut of a key press, and return whether there is one."""
     held = event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
     if Qt.Key.Key_Exclam <= event.key() <= Qt.Key.Key_At:  # on some keyboards, digits and signs need Shift
         held &= ~Qt.KeyboardModifier.ShiftModifier
@@ -48,7 +48,7 @@ def hint_line(shortcuts: Sequence[Shortcut]) -> str:
 
 
 class KeyList(QFrame):
-    """Lies over the traces; it is no dialog, so every key goes on working."""
+    """The list of keys, over the traces. It is no dialog, so every key goes on working."""
 
     def __init__(self, shortcuts: Sequence[Shortcut], parent: QWidget) -> None:
         super().__init__(parent)

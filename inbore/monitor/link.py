@@ -88,7 +88,7 @@ class Setup(NamedTuple):
     bold_session: Path | None = None
     """The session folder, if a BOLD map grows in it."""
     montages: Mapping[str, Sequence["Derivation"]] | None = None
-    """The laboratory's own."""
+    """The laboratory's own montages."""
 
 
 class MonitorLink:

@@ -41,7 +41,7 @@ BUTTON_KEYS = {"Spike": "S", "Seizure": "Z", "Note": "N"}
 
 
 class LiveWindow(Viewer):
-    """`send` takes to the recorder what the operator does."""
+    """The monitor of a running recording. `send` takes the operator's requests to the recorder."""
 
     def __init__(self, setup: Setup, send: Callable[[Request], None]) -> None:
         self.history = History(setup.layout)
@@ -97,7 +97,7 @@ class LiveWindow(Viewer):
         super().redraw()
 
     def go_to(self, start_s: float) -> None:
-        """Going back holds the page; going beyond the end returns to the present."""
+        """Turn to a time. Going back pauses the page; going beyond the end returns to the present."""
         last_start_s = max(self.history.extent_s[1] - self.page_s, 0)
         self._follow(start_s > last_start_s and (start_s > self.start_s or self.following))
         super().go_to(start_s)
@@ -117,7 +117,7 @@ class LiveWindow(Viewer):
         super().escape()
 
     def silence(self) -> None:
-        """The seizure's alarm if it sounds, else the faults'."""
+        """Silence the seizure's alarm if it sounds, else that of the faults."""
         if not self.seizure.acknowledge() and self._status.get("sounding_fault"):
             self._send(SilenceFaults())
 
@@ -136,7 +136,7 @@ class LiveWindow(Viewer):
         return self.history.extent_s[1] if self.cursor_s is None else self.cursor_s
 
     def add_spike(self) -> None:
-        """At the cursor; without one, at what the operator has just seen."""
+        """Mark a spike at the cursor; without one, at what the operator has just seen."""
         if self.cursor_s is not None:
             self._keep(self.spike_between(self.cursor_s - AIM_S, self.cursor_s + AIM_S), "Spike marked")
         elif self.following:
@@ -148,12 +148,12 @@ class LiveWindow(Viewer):
         self._keep(Event("marker", time_s, value=value), "Note made" if value.startswith(NOTE) else "Seizure marked")
 
     def change_remark(self, mark: Mark, value: str | None) -> None:
-        """The page then returns to the present, unless the operator had pressed Pause."""
+        """Correct or delete a mark, and return to the present unless the operator had pressed Pause."""
         self._follow(not self._held_by_operator)
         self._keep(correction(mark.event, value), "Note corrected" if value else "Mark deleted")
 
     def reject(self, mark: Mark) -> None:
-        """A second time takes that back."""
+        """Reject a detected mark, or take its rejection back."""
         if mark.role == "seizure" and not all(row.ended for row in self._status.get("seizures", ())):
             self.footer.say("A seizure is still going on. Enter silences its alarm; reject it once it has ended.")
             return

@@ -23,7 +23,7 @@ class LiveEvents:
 
     @property
     def latest_spike(self) -> Event | None:
-        """The detector's."""
+        """The detector's latest spike."""
         return self._found["spike"][-1] if self._found["spike"] else None
 
     def add(self, events: Iterable[Event]) -> None:
@@ -33,12 +33,12 @@ class LiveEvents:
                 self.new_spikes |= event.kind == "spike"
 
     def toggle_rejection(self, mark: Mark) -> bool:
-        """Returns whether it is rejected now."""
+        """Reject a mark or take that back, and return whether it is rejected now."""
         self._rejected ^= {mark.key}
         return mark.key in self._rejected
 
     def marks(self, first_s: float, status: Mapping[str, Any]) -> MarkIndex:
-        """`first_s` is the oldest signal kept. The status has the seizures, and the run that has not ended."""
+        """The marks to draw, from the oldest signal kept at `first_s`. `status` has seizures and the current run."""
         self.new_spikes, others = False, [*self._found["run"], *self.own]
         for kind in FORGOTTEN_WITH_THE_SIGNAL:
             events = self._found[kind]

@@ -14,7 +14,7 @@ class MarkIndex:
     """The events of a recording at one moment, each kind in time order."""
 
     def __init__(self, marks: Iterable[Mark] = (), others: Iterable[Event] = ()) -> None:
-        """Seizures and notes may come as either. `others` also holds runs, volumes, markers and heartbeats."""
+        """Index `marks` and `others`: runs, volumes, markers and heartbeats. Seizures and notes may be in either."""
         others = fold_corrections(others)
         self.beats_s = sorted(event.onset_s for event in others if event.kind == "heartbeat")
         others = sorted((event for event in others if event.kind != "heartbeat"), key=lambda event: event.onset_s)
@@ -23,7 +23,7 @@ class MarkIndex:
         self.spikes = [mark for mark in self.listed if mark.event.kind == "spike"]
         self.lasting = [mark for mark in self.listed if mark.event.duration_s > 0]
         self.triggers = [event for event in others if event.kind in ("marker", "volume") and role_of(event) is None]
-        """What is shown at the foot of the page."""
+        """The volumes and the amplifier's markers, which are shown at the foot of the page."""
         self.runs = [event for event in others if event.kind == "run"]
         self._run_onsets_s = [run.onset_s for run in self.runs]
         self._rows = {mark.key: row for row, mark in enumerate(self.listed)}
@@ -36,7 +36,7 @@ class MarkIndex:
         return self.listed[first:last]
 
     def touching(self, start_s: float, stop_s: float) -> list[Mark]:
-        """Also those that began earlier and still last."""
+        """The marks that begin in this stretch, and those that began earlier and still last."""
         begun = [mark for mark in self.lasting if mark.event.onset_s < start_s < mark.stop_s]
         return begun + self.listed_between(start_s, stop_s)
 
@@ -74,7 +74,7 @@ def note_text(mark: Mark) -> str:
 
 
 def name_of(mark: Mark) -> str:
-    """What a person calls it."""
+    """The word for a mark in messages."""
     if mark.role == "spike":
         return "Candidate" if mark.verdict == "candidate" else "Burst" if mark.event.duration_s else "Spike"
     return {"seizure": "Seizure", "note": "Note"}.get(mark.role or "", "Bad stretch")

@@ -18,7 +18,7 @@ _EXAMPLE = "The first row names the columns montage, channel and reference; each
 
 
 def read_montages(path: Path) -> dict[str, list[Derivation]]:
-    """By name. An empty montage cell continues the one above, and without that column the file's name serves."""
+    """The montages by name. An empty montage cell continues the one above; without that column, the file's name."""
     table = read_table(path, _CHANNEL_COLUMN)
     channel_column, reference_column = table.find(*_CHANNEL_COLUMN), table.find(*_REFERENCE_COLUMN)
     if channel_column is None or not 0 < len(table.rows) <= MOST_TRACES:
@@ -37,7 +37,7 @@ def read_montages(path: Path) -> dict[str, list[Derivation]]:
 
 
 def _derivation(channel: str, reference: str) -> Derivation:
-    """Without a reference, the channel's cell may hold both, as in `Fp1-F7`."""
+    """One trace from its cells. Without a reference, the channel's cell may hold both, as in `Fp1-F7`."""
     if not reference and len(pair := re.split(r"\s*[-‐–—−]\s*", channel)) == 2:
         channel, reference = pair
     if reference.lower() in _AVERAGE_NAMES:

@@ -52,7 +52,7 @@ class Overlays:
         self._line(time_s, QPen(QColor(self._theme.text), 1, Qt.PenStyle.DashLine))
 
     def _shading(self) -> None:
-        """Over the traces, which an artifact can spread across all the paper; once, however many faults coincide."""
+        """Shade seizures and, once where several overlap, bad stretches; over the traces, which may fill the page."""
         done_s, bad_shade = -math.inf, tinted(self._theme.bad_shade, BAD_SHADE_OPACITY)
         for span in self._bad:
             if span.stop_s > done_s:
@@ -73,7 +73,7 @@ class Overlays:
             painter.drawText(QPointF(round(sheet.x_of(second)) + 2, sheet.height - 5), clock(second))
 
     def _triggers(self) -> None:
-        """Volumes and the amplifier's markers; each named where there is room."""
+        """Draw a tick for each volume and marker, named where there is room."""
         painter, bottom, free_from = self._painter, self._sheet.bottom, 0.0
         for event in self._page.marks.triggers_between(self._page.start_s, self._page.stop_s):
             x = round(self._sheet.x_of(event.onset_s))
@@ -84,7 +84,7 @@ class Overlays:
                 free_from = x + painter.fontMetrics().horizontalAdvance(text) + 12
 
     def _beats(self) -> None:
-        """At the top of the ECG's row, which is there even without an ECG."""
+        """Draw a tick for each heartbeat at the top of the ECG's row, which is there even without an ECG."""
         colour, top = self._theme.side_colour("ecg"), self._sheet.bottom - ECG_PX - 2
         for time_s in self._page.marks.beats_between(self._page.start_s, self._page.stop_s):
             self._painter.fillRect(QRectF(round(self._sheet.x_of(time_s)) - 1, top, 3, 7), colour)
@@ -125,7 +125,7 @@ class Overlays:
         self._tag(QPointF(max(left, LABELS_PX), top), text, ink, QColor(self._theme.paper), 13)
 
     def _scale(self) -> float:
-        """The EEG's scale, in the ECG's row, where it hides no EEG. Returns its right edge."""
+        """Draw the EEG's scale bar in the ECG's row, where it hides no EEG. Returns its right edge."""
         painter, sheet, page = self._painter, self._sheet, self._page
         microvolts = round_up(SCALE_MM * page.uv_per_mm)
         seconds = 1 if page.length_s >= 10 else SHORT_SCALE_S
@@ -141,7 +141,7 @@ class Overlays:
         return LABELS_PX + cleared
 
     def _caption(self) -> None:
-        """A page that is not the present, clean EEG gets a border."""
+        """Draw the caption and a border, on a page that is not the present, clean EEG."""
         painter, sheet, text = self._painter, self._sheet, self._page.caption
         painter.setPen(QPen(QColor(CAUTION), 6))
         painter.drawRect(LABELS_PX, 0, sheet.paper_px, sheet.height)
@@ -178,7 +178,7 @@ def flag_text(mark: Mark) -> str:
 
 
 def measurement(page: Page, stretch: Stretch) -> str:
-    """Its length and, if all of it is on the page, the amplitudes of its trace as displayed."""
+    """A text with a stretch's length and, if all of it is on the page, its trace's amplitudes as displayed."""
     duration_s, index = stretch.duration_s, _trace_index(page, stretch)
     text = f"{duration_s:.2f} s" if not 0 < duration_s < 1 else f"{1000 * duration_s:.0f} ms ({1 / duration_s:.1f} Hz)"
     first, last = page.row_at(stretch.start_s), page.row_at(stretch.stop_s)

@@ -57,7 +57,7 @@ class Overview(QWidget):
             painter.drawRect(self._box(*self._page_s, 1, self.height() - 2, 4))
 
     def _paint_strip(self) -> None:
-        """Kept between frames, since a long session has thousands of marks."""
+        """Paint the strip into a pixmap that is kept between frames, since a long session has thousands of marks."""
         theme, (first_s, last_s) = current_theme(), self._recording.extent_s
         self._range_s = (first_s, max(last_s, first_s + SHORTEST_S))
         self._strip = QPixmap(self.size() * self.devicePixelRatioF())

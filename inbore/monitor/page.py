@@ -59,7 +59,7 @@ class Page:
         return self.start_s + self.length_s
 
     def row_at(self, time_s: float) -> int:
-        """Of `values`; it may lie outside them."""
+        """The row of `values` at a time; it may lie outside them."""
         return round((time_s - self.first_s) * self.rate_hz)
 
 

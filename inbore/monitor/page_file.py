@@ -21,7 +21,7 @@ PRINTED = replace(LIGHT, paper="#ffffff", window="#ffffff")
 
 
 def save_page(path: Path, sheet: Sheet, heading: str) -> None:
-    """The name's ending chooses the format."""
+    """Save a page under a heading, as PDF or PNG by the name's ending."""
     encode = {".pdf": _write_pdf, ".png": _write_png}.get(path.suffix.lower())
     if encode is None:
         raise InputError(f"{path.name} ends in neither .pdf nor .png. Give it one of these endings.")

@@ -27,7 +27,7 @@ Align = Qt.AlignmentFlag
 
 
 class PagePainter:
-    """It keeps its images from one frame to the next."""
+    """Paints pages, and keeps its images from one frame to the next."""
 
     def __init__(self) -> None:
         self._ecg_uv_per_mm = FIRST_ECG_UV_PER_MM
@@ -35,7 +35,7 @@ class PagePainter:
         self._labelled: object = None
 
     def paint(self, painter: QPainter, sheet: Sheet, ratio: float) -> None:
-        """`ratio` is the device's pixels to one of the sheet's."""
+        """Paint a whole page. `ratio` is the device's pixels to one of the sheet's."""
         self._paint_paper(sheet, ratio)
         self._paint_traces(sheet, ratio)
         painter.drawImage(0, 0, self._image)
@@ -81,7 +81,7 @@ class PagePainter:
             draw_trace(pixels, heights, first_x, step_x, colour, ratio)
 
     def _fit_ecg(self, ecg: Array) -> None:
-        """The ECG has a gain of its own, which changes only when it no longer suits."""
+        """Change the ECG's own gain, but only when it no longer suits."""
         if swing_uv := amplitude_percentile(ecg, ECG_PERCENT):
             needed = max(2 * swing_uv / ECG_PX * PIXELS_PER_MM, 5)
             if not ECG_SUITS[0] < needed / self._ecg_uv_per_mm < ECG_SUITS[1]:
@@ -89,7 +89,7 @@ class PagePainter:
 
 
 def _label_column(traces: list[Trace], height_px: int, ratio: float, theme: Theme, ecg_uv_per_mm: float) -> QImage:
-    """`ratio` is the screen's pixels to one of Qt's. A bad channel's name stands on amber."""
+    """An image of the traces' labels, a bad channel's on amber. `ratio` is as in `PagePainter.paint`."""
     zeros, row_px = baselines(traces, height_px)
     image = QImage(round(LABELS_PX * ratio), round(height_px * ratio), QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(ratio)

@@ -41,7 +41,7 @@ class Picker(QDialog):
         return self._offered[self.streams.currentRow()] if self.streams.selectedItems() else None
 
     def offer(self, streams: list[str]) -> None:
-        """The chosen stream stays chosen as others come and go; if it goes, no other takes its place."""
+        """List these streams. The chosen one stays chosen as others come and go; if it goes, none is."""
         self.heading.setText("Choose the stream to record" if streams else "No EEG stream yet. Still looking…")
         self.hint.setVisible(not streams)
         if sorted(streams) == self._offered:

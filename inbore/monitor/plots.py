@@ -20,7 +20,7 @@ GRID_OPACITY = 0.35
 
 
 class _Plot(pg.PlotWidget):
-    """pyqtgraph takes its titles for HTML, so none of them comes from a stream or a user."""
+    """A plot without mouse or menu. pyqtgraph takes titles for HTML, so none comes from a stream or a user."""
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)

@@ -60,7 +60,7 @@ def _spans(heights: Array, first_x: float, step_x: float, columns: int) -> tuple
 
 @on_demand
 def _blend(under: int, over: int, weight: int) -> int:
-    """`weight` of 256 parts of `over`."""
+    """Mix two RGB colours, with `weight` of 256 parts of `over`."""
     red_blue = ((under & 0xFF00FF) * (256 - weight) + (over & 0xFF00FF) * weight) >> 8
     green = ((under & 0xFF00) * (256 - weight) + (over & 0xFF00) * weight) >> 8
     return 0xFF000000 | (red_blue & 0xFF00FF) | (green & 0xFF00)

@@ -33,7 +33,7 @@ class RunTable(QTableWidget):
         self.hide()
 
     def show_runs(self, runs: Sequence[RunRow], marks: MarkIndex, panel_px: int) -> None:
-        """Spikes are counted from `marks`, so that the operator's decisions show."""
+        """Show the runs. Spikes are counted from `marks`, so that the operator's decisions show."""
         spikes = sum(marks.counts().values(), Counter[int | None]())
         shown = [(_cells(run, spikes[run.number]), _is_poor(run)) for run in reversed(runs)]
         self.setFixedHeight(ROW_PX * (1 + min(len(shown), max(panel_px // PANEL_PX_PER_ROW, 1))) + BORDER_PX)

@@ -50,7 +50,7 @@ class SessionSignals:
 
     @property
     def computed(self) -> set[int]:
-        """Changes whenever more of the gradient-corrected signal can be read."""
+        """The starts of the gradient-corrected tiles that are ready."""
         return {start for start, tile in self._corrected.items() if tile.done()}
 
     def read(self, signal: Signal, start: int, stop: int) -> Array:
@@ -94,7 +94,7 @@ class SessionSignals:
         return decimated(read, self.layout.rate_hz, start, start + size)
 
     def _corrected_tile(self, start: int, size: int) -> Array:
-        """Empty until the worker has made it."""
+        """A tile of the gradient-corrected signal; empty until the worker has made it."""
         tile = self._corrected.pop(start, None) or self._worker.submit(self._correct, start, size)
         self._corrected[start] = tile
         if len(self._corrected) > CORRECTED_TILES_KEPT:
@@ -102,7 +102,7 @@ class SessionSignals:
         return tile.result() if tile.done() and not tile.exception() else np.empty((0, len(self.layout.channels)))
 
     def _correct(self, start: int, size: int) -> Array:
-        """A session does not store this step, so the gradient stage runs again, from a little earlier."""
+        """Compute such a tile. A session does not store them, so the gradient stage runs again, from earlier on."""
         raw = self._session.raw
         assert raw
         lead = min(round(LEARNING_S * self._rate_hz), start)

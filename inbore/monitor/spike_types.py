@@ -27,7 +27,7 @@ class SpikeTypes:
         return self._ready
 
     def put(self, spike_type: SpikeType) -> None:
-        """A type as the detector gave it. Any head but the sphere takes a while to load."""
+        """Show a type as the detector gave it. Any head but the sphere is loaded in the background."""
         self._cancel(spike_type.cluster)
         if self._builder.in_sphere:
             self._ready[spike_type.cluster] = spike_type

@@ -38,7 +38,7 @@ class Tile(NamedTuple):
 
 
 def live_tiles(status: Mapping[str, Any], patient: str | None) -> list[Tile]:
-    """From the pipeline's and the recorder's status, in which anything may be missing."""
+    """The monitor's tiles, from the pipeline's and the recorder's status, in which anything may be missing."""
     scanner, heart = status.get("scanner") or {}, status.get("heart") or {}
     residue, delay_s, bpm = scanner.get("residue"), status.get("delay_s"), heart.get("bpm")
     return [
@@ -56,7 +56,7 @@ def live_tiles(status: Mapping[str, Any], patient: str | None) -> list[Tile]:
 def review_tiles(
     info: Mapping[str, Any], position_s: tuple[float, float], run: int | None, verdicts: Mapping[Any, int]
 ) -> list[Tile]:
-    """From `session.json`. `position_s` is the start of the page and the length of the session."""
+    """Review's tiles, from `session.json`. `position_s` is the start of the page and the length of the session."""
     found: Mapping[str, Any] = next((each for each in info.get("runs") or [] if each.get("run") == run), {})
     state = "off" if run is None else "locked" if found.get("cleaned", True) else "unknown"
     scanner, residue = _scanner({**found, "run": run, "state": state}), found.get("residue")
@@ -156,7 +156,7 @@ class StatusLine(QWidget):
 
 
 def draw_fitted(painter: QPainter, box: QRectF, text: str, pixels: int, bold: bool) -> None:
-    """One line, made smaller before it is cut short."""
+    """Draw one line of text in a box, made smaller before it is cut short."""
     text = one_line(text)
     width = QFontMetrics(font(pixels, bold)).horizontalAdvance(text)
     if width > box.width():

@@ -101,7 +101,7 @@ class MarkList(QTableView):
         self.clicked.connect(lambda index: self.chosen.emit(self._model.rows[index.row()].key))
 
     def show_marks(self, marks: MarkIndex, follow: bool) -> None:
-        """With `follow` it shows the latest marks, except while the pointer is on it."""
+        """List the marks. With `follow`, scroll to the latest, except while the pointer is on the list."""
         if marks.listed != self._model.rows:
             position = self.verticalScrollBar().value()
             self._model.beginResetModel()

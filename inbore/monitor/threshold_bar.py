@@ -35,7 +35,7 @@ class ThresholdBar(QWidget):
 
     @property
     def score(self) -> float | None:
-        """The least that is shown; None is the detector's own threshold."""
+        """The lowest score that is shown; None is the detector's own threshold."""
         return self._levels[self.slider.value()]
 
     def choose(self, score: float | None) -> None:
@@ -50,7 +50,7 @@ class ThresholdBar(QWidget):
         self.slider.setValue(self.slider.value() + by)
 
     def describe(self, extra: int, saved: float | None, has_candidates: bool) -> None:
-        """`extra` is how many more marks are shown than at the `saved` threshold."""
+        """Update the text. `extra` is how many more marks are shown than at the `saved` threshold."""
         if self.score != saved:
             text = f"{-extra} hidden, but still counted" if extra < 0 else f"{extra} more shown, not yet counted"
         elif saved is not None:

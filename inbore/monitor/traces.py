@@ -23,7 +23,7 @@ class TraceView(QWidget):
     """The time to which the mouse was dragged, or at which it was clicked with Shift."""
     flag_dragged = Signal(str, float)
     label_clicked = Signal(object)
-    """With its trace."""
+    """The trace whose label was clicked."""
     wheeled = Signal(int, bool)
     """Notches towards the user, and whether Shift was held."""
     resized = Signal()
@@ -109,7 +109,7 @@ class TraceView(QWidget):
                 Overlays(painter, self.sheet).cursor(self._dragged_to_s)
 
     def _mark_at(self, point: QPointF) -> Mark | None:
-        """The one that begins there; among the flags, also one that lasts until there."""
+        """The mark that begins at a point; among the flags, also one that lasts until there."""
         sheet, x, on_flags = self.sheet, point.x(), point.y() < HEADER_PX
         reach_px = FLAG_GRAB_PX if on_flags else GRAB_PX
         find = sheet.page.marks.touching if on_flags else sheet.page.marks.listed_between

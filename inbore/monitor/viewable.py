@@ -1,4 +1,4 @@
-"""What the reader needs of a recording, live or finished."""
+"""What the viewer needs of a recording, live or finished."""
 
 from typing import NamedTuple, Protocol
 

@@ -29,7 +29,7 @@ STORED_S = 1e-6  # a mark's time is rounded to this
 
 
 class Viewer(Browser):
-    """A subclass stores the marks, and calls `finish` once its own parts exist."""
+    """The base of both windows. A subclass stores the marks, and calls `finish` once its own parts exist."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class Viewer(Browser):
             sys.excepthook = usual
 
     def _fail(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        """Qt carries on after an exception, which would leave a frozen page looking like a current one."""
+        """Show an exception as an alarm: Qt carries on, which would leave a frozen page looking current."""
         if not self.faults:
             traceback.print_exception(error)
             self.faults = [f"The display has failed and may be wrong: {kind.__name__}: {error}"]
@@ -94,7 +94,7 @@ class Viewer(Browser):
         raise NotImplementedError
 
     def reject(self, mark: Mark) -> None:
-        """A spike, or a seizure that the detector raised."""
+        """Reject a spike, or a seizure that the detector raised."""
         raise NotImplementedError
 
     @property
@@ -139,7 +139,7 @@ class Viewer(Browser):
         super().select(key)
 
     def correct_note(self) -> None:
-        """The selected one; or the one just written, also once it has left the page."""
+        """Edit the selected note; or the one just written, also once it has left the page."""
         noted_s = self._just_noted_s
         written = () if noted_s is None else self.marks.listed_between(noted_s - STORED_S, noted_s + STORED_S)
         notes = [mark for mark in written if mark.role == "note"]

@@ -23,7 +23,7 @@ def application() -> QApplication:
 
 
 def _started() -> QApplication:
-    """Where no window can open, Qt would abort the process; this ends it with a message instead."""
+    """Start Qt. Where no window can open, exit with a message, as Qt would abort the process."""
     reasons: list[str] = []
 
     def listen(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
@@ -53,7 +53,7 @@ def font(pixels: int = TEXT_PX, bold: bool = False) -> QFont:
 
 
 def tooltip(text: str) -> str:
-    """A tooltip has no plain mode, so its text is escaped."""
+    """Text escaped for a tooltip, which has no plain mode."""
     return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
 
 
@@ -66,7 +66,7 @@ def label(text: str = "", pixels: int = TEXT_PX, bold: bool = False) -> QLabel:
 
 
 def button(text: str, action: Callable[[], object], tip: str = "") -> QToolButton:
-    """It never takes the focus, which would take the keys from the reader."""
+    """A button that never takes the focus, which would take the keys from the viewer."""
     result = QToolButton()
     result.setText(text)
     result.setToolTip(tooltip(tip))

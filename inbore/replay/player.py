@@ -23,7 +23,7 @@ def wait_for_receiver(amplifier: Amplifier, timeout_s: float, stopped: Callable[
 
 
 class Player:
-    """Samples are stamped at the recording's own rate whatever the speed, so a receiver sees no gap in them.
+    """Sends a recording, stamped at its own rate whatever the speed, so that a receiver sees no gap.
 
     Samples that the recording lacks go out as the NaN rows they are, which keeps them exactly in place.
     """
@@ -35,7 +35,7 @@ class Player:
         self._markers = sorted(markers, key=lambda marker: marker.sample)
 
     def play(self, amplifier: Amplifier, speed: float, stopped: Callable[[], bool], progress: Progress = silent) -> int:
-        """Returns how many samples were sent."""
+        """Play until the end or until `stopped`, and return how many samples were sent."""
         markers, sent, start_s = deque(self._markers), 0, clock()
         for chunk in self._chunks(max(1, round(min(CHUNK_S * speed, READ_S) * self._rate_hz))):
             stop = sent + len(chunk)

@@ -40,7 +40,7 @@ class ExcerptStarts:
         return self._starts_s[self._trusted & ~self._touching(self._runs)]
 
     def most_informative(self) -> tuple[Array, str]:
-        """Those that show the cleaning best, and what they are."""
+        """The start times, in seconds, that show the cleaning best, and words that describe them."""
         choices = (
             (self._scanning() & self._trusted & self._calm, "during scanning"),
             (self._scanning() & self._trusted, "during scanning"),

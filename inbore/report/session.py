@@ -85,7 +85,7 @@ def write_report(folder: Path) -> Session:
 
 
 def _title(session: Session) -> str:
-    """By the patient's code, else by the file that was cleaned; and by the time of the recording."""
+    """The page's title: the patient's code, else the file that was cleaned; and the time of the recording."""
     info = session.info
     source = Path((info.get("source") or {}).get("path") or "")
     name = f"patient {info['patient']}" if info.get("patient") else source.stem if source.stem != "raw" else ""
@@ -122,7 +122,7 @@ def _untrusted(session: Session) -> list[tuple[str, str, int, float]]:
 
 
 def _spike_types(session: Session, electrodes: Electrodes) -> list[dict[str, Any]]:
-    """Largest first. Only a type that the review changed is averaged again."""
+    """Each spike type's row and picture, largest first. Only a type that the review changed is averaged again."""
     members = type_members(session, session.reviewed_events(), session.bad_channels())
     found = session.info.get("spikes") or {}
     regions = {region["cluster"]: region for region in found.get("regions") or ()}
@@ -149,7 +149,7 @@ def _electrodes(session: Session) -> Electrodes:
 
 
 def _growing_map(folder: Path) -> dict[str, Any] | None:
-    """What `--images` left, with its picture."""
+    """The summary of the growing map that `--images` left, with its picture."""
     summary = None
     with contextlib.suppress(OSError, ValueError, TypeError):
         summary = json.loads((folder / "bold" / "summary.json").read_bytes()) | {"picture": None}

@@ -31,7 +31,7 @@ def trusted_share(session: Session) -> float:
 
 
 def interictal_s(session: Session) -> float:
-    """How much EEG is neither marked bad nor part of a seizure."""
+    """The seconds of EEG that are neither marked bad nor part of a seizure."""
     seizures = [(seizure.onset_s, seizure.onset_s + seizure.duration_s) for seizure in session.seizures()]
     return _outside_s(session, joined([*session.bad_spans(), *seizures]))
 
@@ -42,7 +42,7 @@ def _outside_s(session: Session, spans: list[tuple[float, float]]) -> float:
 
 
 def cleaned_share(run: dict[str, Any]) -> float | None:
-    """An older session tells only whether a run was cleaned at all."""
+    """The share of a run that was cleaned; None for an older session, which tells only whether it was at all."""
     return run.get("cleaned_share", None if run.get("cleaned") else 0)
 
 

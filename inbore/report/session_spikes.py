@@ -21,7 +21,7 @@ _DOT_OPACITY = 0.4
 
 
 def draw_type(kind: SpikeType, spikes: list[Event], electrodes: Electrodes, region: dict[str, Any] | None) -> Drawing:
-    """`region` is an entry of `session.json`."""
+    """Draw a type's average, scalp map and dipole. `region` is an entry of `session.json`."""
     drawing = Drawing(WIDTH, 240, f"Spike type {kind.cluster}")
     _average(drawing, kind)
     at_peak = dict(zip(kind.labels, kind.average[kind.peak], strict=True))

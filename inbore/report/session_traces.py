@@ -47,7 +47,7 @@ def seizure_page(session: Session, electrodes: Electrodes, seizure: Event) -> Fi
 
 
 def _page(session: Session, electrodes: Electrodes, start_s: float, subject: str) -> Figure:
-    """In the montage, polarity and colours with which the monitor opens."""
+    """A page of cleaned EEG in the montage, polarity and colours with which the monitor opens."""
     layout, montages = session.layout, Montages(session.layout, electrodes)
     traces = _fitting(montages.traces(montages.names[0], session.bad_channels()))
     span_s = (start_s, min(start_s + PAGE_S, session.clean.duration_s))
@@ -62,7 +62,7 @@ def _page(session: Session, electrodes: Electrodes, start_s: float, subject: str
 
 
 def before_and_after(session: Session, electrodes: Electrodes) -> Figure:
-    """The same seconds twice, around a spike if one lies in a telling stretch."""
+    """The same seconds before and after cleaning, around a spike if one lies in an informative stretch."""
     excerpts, layout = ExcerptStarts(session, TRACE_S), session.layout
     starts_s, words = excerpts.most_informative()
     start_s = _best_start(starts_s, excerpts.length_s, session.spikes())
@@ -140,7 +140,7 @@ def _envelope(values: Array, pixels: int) -> Array:
 
 
 def _in_display_band(recording: Recording, start_s: float, length_s: float, columns: Array) -> Array:
-    """Filtered and resampled in one step, in the spectrum of a piece with margins that take up its edge effects."""
+    """(samples, columns) µV, band-passed and resampled by one FFT. Margins take up its edge effects."""
     rate_hz, lead_s = recording.layout.rate_hz, min(_MARGIN_S, start_s)
     values = np.nan_to_num(read_centred(recording, start_s - lead_s, lead_s + length_s + _MARGIN_S, columns))
     group = max(min(int(rate_hz // _FILTERED_RATE_HZ), len(values)), 1)

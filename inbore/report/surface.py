@@ -22,7 +22,7 @@ _AMBIENT = 0.55  # the light on a triangle seen edge on, at which colours still 
 
 
 def draw_surface(axes: "Axes", vertices: Array, triangles: Array, colours: Array, view: str) -> None:
-    """`colours` holds RGB for each vertex. Triangles turn anticlockwise as seen from outside."""
+    """Draw a mesh with (vertices, 3) RGB `colours`. Triangles turn anticlockwise as seen from outside."""
     corners = (vertices @ VIEWS[view].T)[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facing = normals[:, 2] / np.maximum(np.linalg.norm(normals, axis=1), _TINY_MM2)
@@ -44,7 +44,7 @@ def draw_surface(axes: "Axes", vertices: Array, triangles: Array, colours: Array
 
 @on_demand
 def _paint(picture: Array, corners: Array, colours: Array) -> None:
-    """Later triangles cover earlier ones. Matplotlib takes a second for a cortex; this takes milliseconds."""
+    """Rasterise triangles, later over earlier. Matplotlib takes a second for a cortex; this takes milliseconds."""
     for t in range(len(corners)):
         (x0, y0), (x1, y1), (x2, y2) = corners[t, 0], corners[t, 1], corners[t, 2]
         for y in range(int(min(y0, y1, y2)), int(max(y0, y1, y2)) + 1):

@@ -15,7 +15,7 @@ from inbore.dsp.display import round_up
 INK, GREY, FAINT, BLUE, RED, GREEN = "#1c2430", "#8a94a3", "#e4e8ee", "#1f6fb5", "#c8372d", "#2e8b57"
 AMBER = "#d98a00"
 WIDTH, LEFT = 1100, 90
-"""Of a figure, and of its margin for labels."""
+"""The width in pixels of a figure, and of its margin for labels."""
 _LABEL_PX = 70  # between the numbers of an axis
 _SLACK = 1e-9
 
@@ -35,7 +35,7 @@ class Drawing:
         self.add("text", text, x=x, y=y + 4, text_anchor=anchor, fill=fill, **more)
 
     def line(self, x: Array | list[float], y: Array | list[float], stroke: str = INK, **more: float | str) -> None:
-        """Broken where `y` is NaN."""
+        """Add a polyline, broken where `y` is NaN."""
         known = np.isfinite(y)
         moves = np.where(np.concatenate(([False], known[:-1])), " %d %d", "M%d %d")[known]
         tenths = np.rint(10 * np.column_stack([x, y])[known]).astype(int)  # whole numbers are written much faster

@@ -37,7 +37,7 @@ class Average:
     peak: int
     """The row at which the field is strongest."""
     count: int
-    """The spikes in it."""
+    """The number of spikes averaged."""
 
     @property
     def times_s(self) -> Array:
@@ -50,7 +50,7 @@ def spike_types(session: Session) -> dict[int | None, list[float]]:
 
 
 def generalised_types(session: Session) -> set[int | None]:
-    """Those in which both hemispheres discharge together, which no single dipole stands for."""
+    """The types in which both hemispheres discharge together, which no single dipole stands for."""
     members = type_members(session, session.reviewed_events(), session.bad_channels())
     return {cluster for cluster, spikes in members.items() if spikes.generalised}
 
@@ -60,14 +60,14 @@ def type_title(cluster: int | None) -> str:
 
 
 def good_electrodes(session: Session, positions: str | None = None) -> Electrodes:
-    """Those with a position that were never found or declared bad. `positions` overrides the session's setting."""
+    """The electrodes with a position that were never found or declared bad. `positions` overrides the setting."""
     electrodes = locate(session.layout, positions or session.settings.electrodes)
     bad = {*session.bad_channels(), *session.settings.bad_channels}
     return electrodes.subset(np.array([label not in bad for label in electrodes.labels], bool))
 
 
 def thinning(rate_hz: float) -> int:
-    """Every how many samples one is kept."""
+    """The decimation factor that brings a rate to about `RATE_HZ`."""
     return max(1, round(rate_hz / RATE_HZ))
 
 
@@ -89,7 +89,7 @@ class Averager:
         self._pieces: Array | None = None
 
     def spikes(self, times_s: Iterable[float]) -> Average | None:
-        """From BEFORE_S to AFTER_S around the aligned peaks; None if every spike touches an untrusted stretch."""
+        """The average from BEFORE_S to AFTER_S around the aligned peaks; None if every spike touches a bad stretch."""
         reach, lags = self._rows(_COMPARED_S), self._rows(_LARGEST_LAG_S)
         marks = [self._session.layout.samples(time_s) for time_s in times_s]
         nearby = {mark: near for mark in marks if (near := self._around(mark, reach + lags, reach + lags)) is not None}
@@ -172,7 +172,7 @@ def align(epochs: Array, lags: int) -> Array:
 
 
 def average_to_match(pieces: Array, count: int, rng: np.random.Generator) -> Array:
-    """As many pieces again, each with the noise of an average of `count`.
+    """(pieces, samples, channels) of averaged background, each with the noise of an average of `count` spikes.
 
     Frequent spikes leave too little background to spend each piece once, so every average draws its own pieces, with
     random signs that keep it uncorrelated with the others. Where there are fewer than `count`, it is scaled down.

@@ -26,7 +26,7 @@ def session_of(recording: Recording) -> Path | None:
 
 
 def carry_over(origin: Path, folder: Path, writer: SessionWriter) -> dict[str, Any]:
-    """Call it once all else is written. Returns what `session.json` is to say; the earlier session is only read."""
+    """Copy marks and decisions from `origin`, only read, once all else is written. Returns keys for `session.json`."""
     found: dict[str, Any] = {}
     with contextlib.suppress(InputError):  # a damaged session.json is one reason for cleaning again
         found = {key: value for key, value in read_info(origin).items() if key == "patient" and value}
@@ -62,7 +62,7 @@ def _events(folder: Path) -> list[Event]:
 
 
 def _operators_remarks(earlier: list[Event], detected: list[Event]) -> list[Event]:
-    """A note or a seizure that came as a marker of the input is there already."""
+    """The operator's notes and seizures, except those that came as markers of the input and are there already."""
     known = {(round(event.onset_s, 2), event.value) for event in detected if event.kind == "marker"}
     notes = (event for event in earlier if event.kind == "marker" and role_of(event))
     own = [note for note in notes if (round(note.onset_s, 2), note.value) not in known]
@@ -70,7 +70,7 @@ def _operators_remarks(earlier: list[Event], detected: list[Event]) -> list[Even
 
 
 def _operators_spikes(earlier: list[Event], types: TypeMapping) -> list[Event]:
-    """One that confirmed a detected spike takes its time and type."""
+    """The operator's spikes. One that confirmed a detected spike takes its time and type."""
     confirmed = (mark.event for mark in merge_operator_spikes(earlier) if mark.verdict == "accepted")
     untyped = operator_type(earlier)
     return [

@@ -30,7 +30,7 @@ _WIDEN_AGAIN_S = 1.0  # each try at a table that is held costs a copy of it
 
 
 def cell(value: Any) -> str:
-    """Text that a spreadsheet would run as a formula, or a reader take for an empty cell, gets a leading apostrophe."""
+    """A value as a cell. Text that would run as a formula, or pass for an empty cell, gets a leading apostrophe."""
     if not isinstance(value, str):
         return EMPTY if value is None or not math.isfinite(value) else f"{value:.7g}"
     text = one_line(value).strip()
@@ -53,7 +53,7 @@ def event_columns(events: Iterable[Event], known: Sequence[str] = COLUMNS) -> li
 
 
 def event_row(event: Event, columns: Sequence[str]) -> list[str]:
-    """`columns` begins with `COLUMNS`."""
+    """An event's cells under `columns`, which begins with `COLUMNS`."""
     position = event.position_mm if event.position_mm is not None else (None, None, None)
     values = (event.kind, event.value, event.channel, event.amplitude_uv, event.score, event.cluster, *position)
     extra = (event.extra.get(name) for name in columns[len(COLUMNS) :])
@@ -66,7 +66,7 @@ def events_text(events: Sequence[Event]) -> str:
 
 
 def correction(marker: Event, value: str | None) -> Event:
-    """Changes the text of an operator's marker in a table that is only added to. None deletes the marker."""
+    """An event that changes the text of an operator's marker in an append-only table. None deletes the marker."""
     return Event(CORRECTION, marker.onset_s, value=value, extra={"was": marker.value or ""})
 
 
@@ -87,12 +87,12 @@ def fold_corrections(events: Iterable[Event]) -> list[Event]:
 
 
 def in_order(events: Iterable[Event]) -> list[Event]:
-    """By time, and with no trace of the order in which they came."""
+    """The events sorted by time and kind, with corrections and bursts applied, whatever order they came in."""
     return sorted(fold_bursts(fold_corrections(events)), key=lambda event: (event.onset_s, event.kind))
 
 
 def read_events(path: Path, unfinished: bool = False) -> list[Event]:
-    """Also after a spreadsheet has saved the file in its own way. An `unfinished` one may end in half a row."""
+    """Read a table of events, also as a spreadsheet saved it. An `unfinished` one may end in half a row."""
     ended = not unfinished or _ends_with_newline(path)  # asked before and after, since the file may be growing
     table = read_table(path, header_names=("onset",))
     if unfinished and not (ended and _ends_with_newline(path)):
@@ -123,7 +123,7 @@ def _ends_with_newline(path: Path) -> bool:
 
 
 def _without_torn_row(table: Table) -> Table:
-    """A last row that has all its cells merely lacks its newline."""
+    """Drop a last row that was cut short. One that has all its cells merely lacks its newline."""
     last = table.rows[-1].cells if table.rows else []
     whole = len(last) >= len(table.header) and last[-1] not in ("", "-", EMPTY[:1], EMPTY[:2]) if last else True
     return table if whole else replace(table, rows=table.rows[:-1])
@@ -161,7 +161,7 @@ class EventLog:
             raise
 
     def add(self, events: Iterable[Event]) -> None:
-        """Never waits for another program."""
+        """Append the events, without ever waiting for another program."""
         self._waiting += events
         columns = event_columns(self._waiting, self._columns)
         if columns != self._columns and time.monotonic() >= self._widen_at_s:
@@ -179,7 +179,7 @@ class EventLog:
         self._file.sync()
 
     def _widen(self, columns: list[str]) -> None:
-        """A kind of event seen for the first time may bring columns of its own."""
+        """Rewrite the file with more columns, which a kind of event seen for the first time may bring."""
         filling = f"\t{EMPTY}" * (len(columns) - len(self._columns))
         rows = self._path.read_text("utf-8").partition("\n")[2]
         self._file.close()  # Windows replaces no open file
@@ -190,7 +190,7 @@ class EventLog:
             self._file = AppendOnlyFile(self._path, "ab")
 
     def close(self) -> None:
-        """Put the rows in order of time."""
+        """Close the file, and rewrite it with the rows in order of time."""
         try:
             self.add(())
         finally:

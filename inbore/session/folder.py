@@ -50,7 +50,7 @@ def check_room(path: Path, needed_bytes: int) -> None:
 
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
-    """A file that did not exist, and that does not stay behind half written."""
+    """Open a file that does not exist yet, and delete it if writing fails."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("xb")

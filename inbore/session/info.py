@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 
 def write_info(folder: Path, info: Mapping[str, Any], last: bool = False) -> None:
-    """One key a line, and one line for each entry of a list: readable, yet quick to write during a recording."""
+    """Write one key a line, and one line for each entry of a list: readable, yet quick enough during a recording."""
     lines = (f"  {json.dumps(key)}: {_value_text(value)}" for key, value in info.items())
     replace_file(folder / FILE_NAME, "{\n" + ",\n".join(lines) + "\n}\n", last_chance=last)
 
@@ -37,7 +37,7 @@ def _json(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """As strict JSON has it: no numpy types, and null for NaN."""
+    """The value as strict JSON has it: no numpy types, and null for NaN."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray | np.generic):

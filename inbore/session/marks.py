@@ -55,7 +55,7 @@ class Mark:
 
 
 def role_of(event: Event) -> Role | None:
-    """None for an event that is no mark, such as a volume or a trigger."""
+    """What kind of mark an event is; None for one that is no mark, such as a volume or a trigger."""
     if event.kind == "marker":
         text = event.value or ""
         return "seizure" if text.casefold() == SEIZURE else "note" if text.startswith(NOTE) else None
@@ -86,7 +86,7 @@ def operator_type(events: Iterable[Event]) -> int:
 
 
 def distinct(marks: Iterable[Mark]) -> list[Mark]:
-    """A second mark with the same key gets `#2`, and so on."""
+    """The marks with unique keys: a second one with the same key gets `#2`, and so on."""
     seen: Counter[str] = Counter()
     named = []
     for mark in marks:
@@ -112,7 +112,7 @@ def joined(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def is_within(spans: list[tuple[float, float]], time_s: float) -> bool:
-    """`spans` are as `joined` leaves them."""
+    """Whether a time lies in any of these spans, which are as `joined` leaves them."""
     at = bisect_left(spans, (time_s, float("inf")))
     return at > 0 and time_s < spans[at - 1][1]
 

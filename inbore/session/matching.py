@@ -31,7 +31,7 @@ def pair_by_time(ours_s: Sequence[float], theirs_s: Sequence[float]) -> dict[int
 
 
 class TypeMapping:
-    """Each earlier type becomes the one that most of its spikes now have, or else one of its own."""
+    """Maps each earlier spike type to the one that most of its spikes now have, or else to a new one."""
 
     def __init__(self, earlier: Iterable[Event], later: Iterable[Event]) -> None:
         old, new = ([e for e in events if e.kind == "spike" and e.value != OPERATOR] for events in (earlier, later))
@@ -48,7 +48,7 @@ class TypeMapping:
 
 
 class ReviewTransfer:
-    """Decisions keep their order, dates and steps of undo. A mark that was accepted is never lost."""
+    """Restates a review's decisions with their order, dates and steps of undo. An accepted mark is never lost."""
 
     def __init__(self, earlier: Review, later: Review, types: TypeMapping) -> None:
         self._earlier, self._later, self._types = earlier, later, types
@@ -67,7 +67,7 @@ class ReviewTransfer:
         self.unmatched.sort(key=lambda each: each["onset_s"] or 0)
 
     def _spike_keys(self) -> dict[str, str]:
-        """The detector's spikes are served first, then weaker candidates. A spike that was added may be found now."""
+        """Map old spike keys to new: detected spikes first, then added ones that are now found, then candidates."""
         old = [mark for mark in self._earlier.marks.values() if mark.role == "spike"]
         as_found = self._earlier.detected | (self._earlier.candidates if any(is_candidate(m.key) for m in old) else {})
         spikes = [mark for mark in self._later.detected.values() if mark.role == "spike"]
@@ -82,7 +82,7 @@ class ReviewTransfer:
         return keys
 
     def _remark_keys(self) -> dict[str, str]:
-        """The operator's keep their keys. A detected seizure stands for the one that now overlaps it most."""
+        """Map the other marks' keys. The operator's stay; a detected seizure maps to the one that overlaps it most."""
         seizures = [mark for mark in self._later.detected.values() if mark.role == "seizure" and not mark.by_person]
         keys = {}
         for key, mark in self._earlier.detected.items():
@@ -94,7 +94,7 @@ class ReviewTransfer:
         return keys
 
     def _type_candidates(self) -> None:
-        """An accepted spike that is now only a candidate may have no type of its own."""
+        """Give its earlier type to each accepted spike that is now only a candidate, and may have none."""
         for old, new in self._keys.items():
             if is_candidate(new) and (mark := self._earlier.marks[old]).verdict == "accepted":
                 self.records.append(new_record("retype", spikes=[new], cluster=self._types.new(mark.event.cluster)))
@@ -131,7 +131,7 @@ class ReviewTransfer:
             self.records.append(new_record(action, **fields) | kept)
 
     def _confirm(self, found: list[str], fields: dict[str, Any], kept: dict[str, Any]) -> None:
-        """The detector now finds a spike that a person had added. It keeps what the person said of it."""
+        """Accept a detected spike that a person had added before, with the type and extent that the person gave."""
         self.records.append(new_record("accept", spikes=found) | kept)
         step = {"step": kept["step"]}
         self.records.append(new_record("retype", spikes=found, cluster=fields["cluster"]) | step)
@@ -140,7 +140,7 @@ class ReviewTransfer:
             self.records.append(new_record("resize", spikes=found, **extent) | step)
 
     def _note_threshold(self, record: Record) -> None:
-        """Scores differ between cleanings, so one threshold would keep other marks."""
+        """Report that the kept threshold is not carried over: scores differ between cleanings."""
         last = next(each for each in reversed(self._earlier.records) if each["action"] == "threshold")
         if record is last and self._earlier.threshold is not None:
             text = "The sensitivity that was kept in review does not apply to new scores. Set it again."

@@ -58,7 +58,7 @@ class Session:
 
     @cached_property
     def settings(self) -> Settings:
-        """Those it was made with. One that only a later version knows gives way to its default."""
+        """The settings that it was made with. One that only a later version knows gives way to its default."""
         settings, stored = Settings(), self.info.get("settings") or {}
         for spec in fields(Settings):
             with contextlib.suppress(InputError, KeyError):
@@ -80,7 +80,7 @@ class Session:
 
     @cached_property
     def events(self) -> list[Event]:
-        """As detected, in order of time."""
+        """The events as detected, in order of time."""
         return in_order(read_events(self.folder / EVENTS_FILE, unfinished=not self.complete))
 
     def reviewed_events(self) -> list[Event]:
@@ -88,15 +88,15 @@ class Session:
         return list(self._reviewed()[1])
 
     def spikes(self) -> list[Event]:
-        """Those outside seizures, with the decisions of `inbore review` applied."""
+        """The spikes outside seizures, with the decisions of `inbore review` applied."""
         return spikes_outside_seizures(self.reviewed_events())
 
     def seizures(self) -> list[Event]:
-        """Detected and not rejected, or marked by a person. One whose end nobody marked has a duration of 0."""
+        """The seizures detected and not rejected, or marked by a person. One with no marked end has a duration of 0."""
         return [event for event in self.reviewed_events() if event.kind == "seizure"]
 
     def bad_channels(self) -> list[str]:
-        """The labels of those that the cleaning or the review found bad."""
+        """The labels of the channels that the cleaning or the review found bad."""
         labels = self._reviewed()[0].bad_channels(self.info.get("bad_channels") or ())
         return [label for label in labels if label in self.layout.labels]
 
@@ -110,7 +110,7 @@ class Session:
         return to_raw(self.clean, self.reviewed_events(), self.bad_channels())
 
     def _reviewed(self) -> tuple[Review, list[Event]]:
-        """Worked out again only when the events or the file of decisions have changed."""
+        """The review and its events, cached until the events or the file of decisions change."""
         path = self.folder / review_log.FILE_NAME
         stamp = (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
         if self._review is None or (stamp, self.events) != self._review_of:

@@ -35,7 +35,7 @@ class Review:
         self.path, self.candidates_path = Path(folder) / review_log.FILE_NAME, Path(folder) / CANDIDATES_FILE
         events = list(events)
         self.other_events = [event for event in events if role_of(event) is None]
-        """Those that review cannot change."""
+        """The events that review cannot change."""
         self.operator_type = operator_type(events)
         spikes = (self._typed(spike) if spike.by_person else spike for spike in merge_operator_spikes(events))
         self.detected = {mark.key: mark for mark in (*distinct(spikes), *remarks(events))}
@@ -56,7 +56,7 @@ class Review:
         return self.spikes_from(self.threshold)
 
     def spikes_from(self, score: float | None) -> list[Mark]:
-        """The same at another threshold; None is the detector's. Those that it adds are candidates."""
+        """Every spike at another threshold; None is the detector's. Those that it adds are candidates."""
         marks = [mark for mark in self.marks.values() if mark.role == "spike"]
         if score is not None:
             taken_s = sorted(mark.event.onset_s for mark in marks)
@@ -86,7 +86,7 @@ class Review:
         return self.records[-1] if self.records else None
 
     def bad_channels(self, found: Iterable[str]) -> list[str]:
-        """Those that the cleaning found bad, with the reviewer's changes."""
+        """The channels that the cleaning `found` bad, with the reviewer's changes."""
         return [label for label, bad in (dict.fromkeys(found, True) | self.channels).items() if bad]
 
     def accept(self, keys: Sequence[str]) -> None:
@@ -136,7 +136,7 @@ class Review:
 
     @contextmanager
     def step(self) -> Iterator[None]:
-        """The decisions made within are saved together at its end, and are undone together."""
+        """Group the decisions made within: they are saved together at its end, and are undone together."""
         if self._step is not None:
             yield
             return
@@ -155,7 +155,7 @@ class Review:
             self._replay(review_log.read(self.path))  # another window may have decided something meanwhile
 
     def _save(self, action: str, **fields: Any) -> str:
-        """Returns the key of the mark that the decision adds, if it adds one."""
+        """Save a decision, and return the key of the mark that it adds, if it adds one."""
         record = review_log.new_record(action, **fields)
         if self._step is None:
             self.store([record])
@@ -169,7 +169,7 @@ class Review:
     def _replay(self, records: Sequence[Record]) -> None:
         self.records = review_log.not_undone(records)
         self.marks = dict(self.detected)
-        """By key, with the deleted ones, and with the candidates that were decided on."""
+        """The marks by key, with the deleted ones, and with the candidates that were decided on."""
         self.channels: dict[str, bool] = {}
         """Whether each channel that was decided on is bad."""
         self.threshold: float | None = None

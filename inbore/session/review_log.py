@@ -65,7 +65,7 @@ _CHECKS_2 = _CHECKS | {
 
 
 def new_record(action: str, **fields: Any) -> Record:
-    """Format 1 names only spikes that count as such in `events.tsv`; the key of any other mark holds an `@`."""
+    """A new decision, in format 1 if it can be: that names only spikes of `events.tsv`, whose keys hold no `@`."""
     fields = {name: round(float(value), 6) if name.endswith("_s") else value for name, value in fields.items()}
     plain = action in _FIELDS_1 and not any("@" in key for key in fields.get("spikes", ()))
     saved = datetime.now(UTC).isoformat(timespec="seconds")
@@ -74,19 +74,19 @@ def new_record(action: str, **fields: Any) -> Record:
 
 
 def decided_fields(record: Record) -> dict[str, Any]:
-    """Those that its action reads."""
+    """The fields of a record that its action reads."""
     optional = ("cluster", "channel") if record["action"] in ("add", "burst") else ()
     return {name: record.get(name) for name in (*_FIELDS[record["action"]], *optional)}
 
 
 def not_undone(records: Sequence[Record]) -> list[Record]:
-    """Those that have not been undone."""
+    """The decisions that have not been undone."""
     undone = {record["of"] for record in records if record["action"] == "undo"}
     return [record for record in records if record["action"] != "undo" and record["id"] not in undone]
 
 
 def append(path: Path, records: Sequence[Record]) -> None:
-    """On return they would outlive a power cut."""
+    """Append decisions, and wait until they would outlive a power cut."""
     if not all(map(_is_valid, records)):
         raise ValueError(f"Not decisions that could be read again: {records}")
     with path.open("a+b") as file:
@@ -104,7 +104,7 @@ def append(path: Path, records: Sequence[Record]) -> None:
 
 
 def read(path: Path) -> list[Record]:
-    """A line cut off by a crash is the last and lacks its end, or the record after it says it was torn."""
+    """Read all decisions. A line torn by a crash is skipped if it is the unended last, or the next record says so."""
     if not path.exists():
         return []
     records, torn, content = [], 0, read_bytes(path, MAX_TEXT_BYTES)

@@ -9,7 +9,7 @@ from inbore.session.review import Review
 
 
 def reviewed_events(review: Review) -> list[Event]:
-    """In time order, without what was rejected and with what was added.
+    """All events in time order, without what was rejected and with what was added.
 
     A marker that stands for a seizure stays a marker, and gives a `seizure` event as well.
     """
@@ -37,7 +37,7 @@ def _seizure(mark: Mark) -> Event:
 
 
 def _each_once(seizures: Iterable[Event]) -> list[Event]:
-    """Marks that overlap are one seizure. The detector's tells its kind and channels, and a person's confirms it."""
+    """Merge overlapping seizures. The detector's mark gives kind and channels, and a person's confirms it."""
     merged: list[Event] = []
     for seizure in seizures:
         if merged and seizure.onset_s <= merged[-1].onset_s + merged[-1].duration_s:

@@ -25,11 +25,11 @@ _MEDIAN_TO_DEVIATION = 1.48  # for normal noise
 class SimilarSpike(NamedTuple):
     onset_s: float
     similarity: float
-    """The cosine between the two after whitening, up to 1."""
+    """The cosine between it and the example after whitening, up to 1."""
 
 
 class MatchedFilter:
-    """`read` counts samples at `rate_hz`, and has this many. Only these columns are compared."""
+    """Searches these `columns` of a signal of `samples` samples at `rate_hz`, which `read` gives."""
 
     def __init__(self, read: Read, rate_hz: float, samples: int, columns: Sequence[int]) -> None:
         self._read, self._rate_hz, self._samples, self._columns = read, rate_hz, samples, list(columns)
@@ -54,7 +54,7 @@ class MatchedFilter:
             yield min((start + size) / self._samples, 1), matches
 
     def _piece(self, start: int, stop: int, aligned_to: int) -> tuple[int, Array]:
-        """Filtered and thinned, with margins, and with the sample at which it begins."""
+        """The first sample of a piece with margins, and its (rows, columns) µV, filtered and decimated."""
         margin = round(MARGIN_S * self._rate_hz)
         first = max(start - margin, 0)
         first += (aligned_to - first) % self._step

@@ -60,7 +60,7 @@ class SpikeType:
 
     @property
     def main_column(self) -> int:
-        """The channel by which a reader would name it."""
+        """The column of the channel by which an EEG reader would name the type."""
         return main_channel(self.average[self.peak])
 
     def dipole_line_mm(self, length_mm: float) -> Array:
@@ -80,7 +80,7 @@ class TypeMembers(NamedTuple):
 
 
 def spike_type_from(description: Mapping[str, Any]) -> SpikeType:
-    """From an entry of the pipeline's status, or of `session.json`."""
+    """A type from an entry of the pipeline's status, or of `session.json`."""
     fields = {name: description[name] for name in ("cluster", "labels", "rate_hz", "peak")}
     fields |= {name: description.get(name) for name in ("position_mm", "moment", "rre")}
     average = np.nan_to_num(np.asarray(description["average"], np.float32))
@@ -88,7 +88,7 @@ def spike_type_from(description: Mapping[str, Any]) -> SpikeType:
 
 
 def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, TypeMembers]:
-    """By the number of each type that has spikes outside seizures, largest first."""
+    """The members of each type that has spikes outside seizures, by its number, largest first."""
     stored = {kind["cluster"]: kind for kind in (session.info.get("spikes") or {}).get("types") or []}
     detected = by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
     same_channels = set(bad_labels) == set(session.info.get("bad_channels") or ())
@@ -130,14 +130,14 @@ def _correlation(peak_uv: Mapping[str, float], kind: SpikeType) -> float:
 
 
 class SpikeTypeBuilder:
-    """Dipoles lie in the head that `head` names; should that be gone, in the sphere."""
+    """Makes averages and dipoles. Dipoles lie in the head that `head` names; should that be gone, in the sphere."""
 
     def __init__(self, layout: Layout, electrodes: Electrodes, head: str) -> None:
         self._layout, self._electrodes, self._head_name = layout, electrodes, head
         self.in_sphere = head.lower() == "sphere"
 
     def make(self, cluster: int, members: TypeMembers, read: Read) -> SpikeType | None:
-        """None if it must be averaged, and no spike has its whole epoch."""
+        """The stored type, or else a new average; None if no spike has its whole epoch."""
         return self.placed(spike_type_from(members.stored)) if members.stored else self._average(cluster, members, read)
 
     def placed(self, spike_type: SpikeType) -> SpikeType:
@@ -167,7 +167,7 @@ class SpikeTypeBuilder:
         return self._with_dipole(spike_type, np.concatenate(backgrounds))
 
     def _with_dipole(self, spike_type: SpikeType, background: Array | None) -> SpikeType:
-        """The fit is weighted by the background, as the detector's is."""
+        """The type with its dipole fitted. The fit is whitened by the background, as the detector's is."""
         electrodes = self._given.electrodes if self._given else self._electrodes
         rows = np.flatnonzero(np.isin(electrodes.labels, spike_type.labels))
         if spike_type.generalised or len(rows) < FEWEST_ELECTRODES:

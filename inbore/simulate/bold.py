@@ -41,7 +41,7 @@ class BoldRun:
 
 
 class SimulatedImages:
-    """The BOLD images lie in MNI space. Each focus lies where the spherical head is drawn on the template."""
+    """A simulation's T1, and BOLD runs in MNI space. Each focus lies where the sphere is drawn on the template."""
 
     def __init__(self, simulation: Simulation, voxel_mm: float = VOXEL_MM) -> None:
         scenario, truth = simulation.scenario, simulation.truth

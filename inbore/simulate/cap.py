@@ -62,7 +62,7 @@ class Cap:
         placed = _sites(labels) + rng.normal(0, PLACEMENT_ERROR, (len(labels), 3))
         directions = np.vstack([placed, rng.normal(size=(len(channels) - len(labels), 3))])
         self.directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        """Of each channel's electrode from the head's centre; for the ECG and the loops, of the area they enclose."""
+        """(channels, 3) unit vectors: to each electrode; for the ECG and the loops, normal to the area they enclose."""
 
     def potentials(self, points_mm: Array, moments: Array) -> Array:
         """(channels, dipoles) against the reference electrode; zero in channels that are not EEG."""

@@ -35,7 +35,7 @@ def in_runs(scenario: Scenario, count: int) -> Scenario:
 
 
 def in_temporal_lobe(scenario: Scenario) -> Scenario:
-    """With its foci well under the Sylvian fissure, so that their images leave no doubt of the lobe."""
+    """The scenario with its foci well under the Sylvian fissure, so that their images clearly show the lobe."""
     return replace(scenario, foci=tuple(replace(focus, position_mm=TEMPORAL_MM) for focus in scenario.foci))
 
 

@@ -100,7 +100,7 @@ def _flow(scenario: Scenario, beats: Beats) -> Array:
 
 
 def pulse_artifact(scenario: Scenario, heart: Heart, beats: Beats, cap: Cap, posture: Posture) -> Array:
-    """Each part has its own scalp pattern and waveform, and on every beat its own size and delay."""
+    """(samples, channels) µV. Each part has its own map and waveform, and on every beat its own size and delay."""
     rng = random_stream(scenario, "pulse")
     parts = len(PART_SIZES)
     grid_s = np.arange(0, PULSE_S, GRID_S)

@@ -45,7 +45,7 @@ JOLT_S, JOLT_HZ, JOLT_ROUGHNESS = (0.03, 0.3), (3.0, 20.0), (0.6, 3.0)
 
 
 class _Sampler:
-    """What every impostor is made from. `times_s` count from its middle."""
+    """The random draws that impostors are made from. `times_s` count from an impostor's middle."""
 
     def __init__(self, scenario: Scenario, cap: Cap, rng: np.random.Generator) -> None:
         self.scenario, self.cap, self.rng = scenario, cap, rng

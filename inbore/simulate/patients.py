@@ -31,7 +31,7 @@ def random_position(rng: np.random.Generator) -> tuple[float, float, float]:
 
 
 def random_focus(rng: np.random.Generator, amplitude_uv: float) -> Focus:
-    """Of any shape, anywhere in the cortex or generalised."""
+    """A focus of any shape, anywhere in the cortex or generalised."""
     shape = list(SHAPES)[rng.choice(len(SHAPES), p=list(SHAPES.values()))]
     position_mm = random_position(rng)
     return Focus(

@@ -72,7 +72,7 @@ class Simulation:
 
 
 def simulate(scenario: Scenario, progress: Progress = silent) -> Simulation:
-    """The same scenario always gives the same recording."""
+    """Simulate a recording. The same scenario always gives the same one."""
     progress("Simulating", 0, 4)
     cap = Cap(scenario)
     posture = Posture(scenario, cap.directions)

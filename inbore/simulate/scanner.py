@@ -118,7 +118,7 @@ class Scanner:
         return float(np.abs(table[::20, :RF] @ self._coupling[:RF]).max())
 
     def _play(self, table: Array, onsets_s: Array, gains: Array) -> None:
-        """Each sample takes the analogue signal's value at its own moment, so what lies above Nyquist aliases."""
+        """Add a response at each onset. Each sample takes its analogue value, so what lies above Nyquist aliases."""
         step_s = STEP_S * self._stretch
         for onset_s, gain in zip(onsets_s, np.broadcast_to(gains, (len(onsets_s), DRIVES)), strict=True):
             rows, times_s = window(self._scenario, onset_s, 0.0, (len(table) - 2) * step_s)

@@ -50,7 +50,7 @@ def plain_spike(rng: np.random.Generator, width_s: float) -> list[Phase]:
 
 
 def draw_phases(rng: np.random.Generator, shape: Shape, width_s: float) -> list[Phase]:
-    """The first phase is the peak, at time zero."""
+    """Draw the phases of a discharge at random. The first is the peak, at time zero."""
     makers = {
         "spike": plain_spike,
         "polyphasic": _polyphasic,
@@ -105,7 +105,7 @@ def _spike_wave(rng: np.random.Generator, width_s: float) -> list[Phase]:
 
 
 def _fast(rng: np.random.Generator, width_s: float) -> list[Phase]:
-    """Its rate sets the width of its waves."""
+    """Paroxysmal fast activity, whose rate sets the width of its waves."""
     period_s = 1 / rng.uniform(*FAST_HZ)
     halves = 2 * round(rng.uniform(*FAST_S) / period_s)
     sizes = np.r_[1, rng.uniform(*SECOND_PEAK, halves - 1)] * (-1) ** np.arange(halves)

@@ -19,7 +19,7 @@ from inbore.core.types import Channel
 OUR_OUTPUT = "inbore-output"
 """The source ids of the streams that `--publish` offers begin with this."""
 OUR_AMPLIFIER = "inbore-amplifier"
-"""And those of `replay` and `demo` with this."""
+"""The source ids of the streams of `replay` and `demo` begin with this."""
 MARKER_NUMBERS = "MkIdx"
 """The RDA bridge's last channel: -1, or the running number of a marker on that sample."""
 
@@ -54,7 +54,7 @@ class Header:
 
     @property
     def is_markers(self) -> bool:
-        """Streams of strings at the EEG's rate, as old BrainAmp connectors can send, only repeat the markers."""
+        """Whether it is a marker stream. Strings at the EEG's rate, from old BrainAmp connectors, only repeat one."""
         return self.rate_hz == 0 and (self.format == "string" or self.type.lower().startswith(("marker", "annot")))
 
     @property
@@ -91,7 +91,7 @@ def parse_header(xml: str) -> Header:
 
 
 def declared_channels(header: Header) -> list[Declared]:
-    """One for each channel, described or not; give them to `channels.describe`."""
+    """A `Declared` for each of the stream's channels, described or not; give them to `channels.describe`."""
     limits.check_channel_count(header.channel_count)
     elements = header.desc.findall("channels/channel")[: header.channel_count]
     elements += [ElementTree.Element("channel")] * (header.channel_count - len(elements))
@@ -165,7 +165,7 @@ def split_marker_number(text: str) -> tuple[int | None, str]:
 
 
 def decode_text(raw: bytes) -> str:
-    """No protocol here states its encoding, and amplifier programs run on Windows."""
+    """Decode UTF-8, or else cp1252: no protocol here states its encoding, and amplifier programs run on Windows."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

@@ -46,7 +46,7 @@ class MarkerJoin:
         self._received_s = -np.inf
 
     def add_signal(self, item: Samples | Gap, now_s: float) -> list[Marker]:
-        """Returns the markers in its trigger channels."""
+        """Record the stamps of new samples, and return the markers in their trigger channels."""
         if isinstance(item, Gap):
             self._stamps.skip(item.samples)
             return []
@@ -66,7 +66,7 @@ class MarkerJoin:
             self._waiting.append(_Waiting(text, number, stamp, self._stamps.count, now_s))
 
     def restart(self) -> None:
-        """The sender's marker numbers begin again."""
+        """Forget the sender's marker numbers, which begin again."""
         self._numbered_samples.clear()
 
     def placed(self, last: bool = False) -> list[Marker]:

@@ -22,9 +22,9 @@ DEFAULT_PORT = 51244
 CONNECT_S = 0.5
 """A reconnection may take this long, so that `read` still returns within a second."""
 START_TIMEOUT_S = 10.0
-"""For the operator to start monitoring."""
+"""How long the operator has to start monitoring."""
 POLL_S = 0.1
-"""Between tries, so that waiting costs no processor time."""
+"""The pause between tries, so that waiting costs no processor time."""
 LEAST_TIMEOUT_S = 0.001
 """A timeout of zero would make the socket non-blocking."""
 CLOCK_AGREES_S = 0.25
@@ -32,7 +32,7 @@ CLOCK_AGREES_S = 0.25
 AHEAD_OF_CLOCK_S = 5.0
 """Lost blocks take their time. A number that skips this much more than has passed is itself wrong."""
 MOST_DRIFT = 1e-3
-"""More than any two clocks drift apart."""
+"""An upper bound on the relative drift of two clocks."""
 DEAD_LINK_S = 10.0
 """A pulled cable closes no connection, so one that has been silent for this long is made anew."""
 _NUMBERS = 2**32  # block numbers then begin again
@@ -209,7 +209,7 @@ class RdaSource:
         self._restarted = False
 
     def _gap_before(self, block: Data, now_s: float) -> Gap | None:
-        """Block numbers count a loss exactly. Across a restart only the clock can."""
+        """The gap before a block, if any. Block numbers count a loss exactly; across a restart only the clock can."""
         numbers, self._numbers = self._numbers, _BlockNumbers(block.number, block.number + 1)
         if numbers is None:
             return None

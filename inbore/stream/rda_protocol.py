@@ -41,7 +41,7 @@ class Data(NamedTuple):
     markers: tuple[Marker, ...]
     """Their samples count from the block's first."""
     markers_lost: bool = False
-    """One was damaged, which hides those after it too."""
+    """A marker was damaged, which hides those after it too."""
 
 
 class Stop(NamedTuple):
@@ -52,7 +52,7 @@ Message = Start | Data | Stop
 
 
 class Parser:
-    """Takes the bytes of one connection, cut anywhere."""
+    """Parses the bytes of one connection, which may be cut anywhere, into messages."""
 
     def __init__(self) -> None:
         self._buffer = bytearray()

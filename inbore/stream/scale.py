@@ -13,7 +13,7 @@ WATCH_S = 3.0
 
 
 class ScaleCheck:
-    """Holds samples back only while their size is in doubt. Volts that pass for µV, as from an eego, are converted."""
+    """Holds samples back until their amplitude is checked. Volts that pass for µV, as from an eego, are converted."""
 
     def __init__(self, layout: Layout, may_convert: bool, unit: str = MICROVOLTS) -> None:
         self._layout, self._may_convert = layout, may_convert

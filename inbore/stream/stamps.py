@@ -30,7 +30,7 @@ class StampRing:
         self.add(self.newest + np.arange(1, samples + 1) / self._rate_hz)
 
     def between(self, start: int, stop: int) -> Array:
-        """Samples too old to be kept get stamps counted back from the oldest that is."""
+        """(stop - start,) stamps in seconds. Those too old to be kept are counted back from the oldest that is."""
         too_old_by = (self._ring.start - np.arange(start, stop)).clip(0)
         return self._ring.read(start, stop) - too_old_by / self._rate_hz
 

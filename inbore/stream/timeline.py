@@ -2,7 +2,7 @@
 
 LSL has no sample counter. A sample's *lag* is its stamp less its count over the rate. Delays only ever add to the
 lag and pass, so its floor is steady; a loss lifts the floor for good. Late samples are therefore held for a moment,
-until the lag has either come down again or settled. Arrival times are a second witness: they rise after a loss, and
+until the lag has either come down again or settled. Arrival times are a second check: they rise after a loss, and
 not after a step of the sender's clock.
 """
 
@@ -20,7 +20,7 @@ HOLD_S = 0.4
 HISTORY = 200
 """Deliveries from which the floor and its jitter are taken."""
 MIN_HISTORY = 20
-"""With fewer, the jitter is not yet known."""
+"""With fewer deliveries, the jitter is not yet known."""
 MIN_LATE_DELIVERIES = 4
 """Late deliveries in a row before any is taken for a loss."""
 EARLY_THRESHOLD_S = 0.1
@@ -80,13 +80,13 @@ class Timeline:
         return ready
 
     def restart(self) -> list[Samples | Gap]:
-        """The next samples come from a new connection: there is a gap, and the sender's clock may be another."""
+        """Flush, and expect a new connection: there is a gap, and the sender's clock may be another."""
         ready = self.flush()
         self._restarted = self._count > 0
         return ready
 
     def _release_punctual(self, first: int = 0) -> list[Samples | Gap]:
-        """Everything up to the last sample whose lag is on the floor: nothing was lost before that one.
+        """Release everything up to the last sample whose lag is on the floor: nothing was lost before that one.
 
         The deliveries before `first` are known to be late.
         """

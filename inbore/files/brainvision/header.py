@@ -28,7 +28,7 @@ class Header:
     data_file: str
     marker_file: str
     sample_type: str | None
-    """As numpy spells it; None where the samples are text."""
+    """The numpy dtype of a sample; None where the samples are text."""
     by_channel: bool
     """One channel after the other (VECTORIZED), not one sample after the other."""
     entries: dict[str, str]
@@ -119,7 +119,7 @@ def _channel(path: Path, lines: dict[str, str], number: int) -> Declared:
 
 
 def _position_mm(entry: str) -> tuple[float, float, float] | None:
-    """From radius, theta and phi. The radius is 0 where there is no position, and 1 where the head has no size."""
+    """Cartesian mm from "radius,theta,phi". A radius of 0 means no position, and 1 a head of no size."""
     numbers = [number for number in map(parse_number, entry.split(",")) if number is not None]
     if len(numbers) != 3 or numbers[0] <= 0:
         return None
@@ -129,7 +129,7 @@ def _position_mm(entry: str) -> tuple[float, float, float] | None:
 
 
 def _with_own_metadata(channels: list[Declared], text: str) -> list[Declared]:
-    """What `header_text` left in the comment. A line that was edited by hand is passed over."""
+    """Restore the kinds, rails and positions that `header_text` wrote. A line edited by hand is skipped."""
     channels = list(channels)
     for number, line in _OWN_CHANNEL.findall(text):
         try:
@@ -150,7 +150,7 @@ def escape(text: str) -> str:
 
 
 def header_text(stem: str, layout: Layout, resolution_uv: float | None) -> str:
-    """The format has no place for kinds, rails and positions, so they go into its free comment."""
+    """The text of a .vhdr. The format has no place for kinds, rails and positions, so they go into its comment."""
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "",

@@ -34,7 +34,7 @@ class MarkerFile(NamedTuple):
 
 
 def read_markers(path: Path, labels: Sequence[str]) -> MarkerFile:
-    """A marker's text is its description, or its type where it has no description."""
+    """Parse a .vmrk. A marker's text is its description, or its type where it has no description."""
     annotations, started, damaged, pauses = [], None, 0, 0
     lines = read_text(path).split("\n")
     for number, line in enumerate(lines, 1):
@@ -85,7 +85,7 @@ def opening_text(stem: str, started: datetime | None) -> str:
 
 
 def marker_line(number: int, marker: Marker, length: int) -> str:
-    """The type is the one Recorder gives to such a text, so that other software finds its usual `Response/R128`."""
+    """One line of a .vmrk, with the type that Recorder gives such a text, so others find their `Response/R128`."""
     text = marker.text[: limits.MAX_MARKER_CHARACTERS]
     kind = next((kind for pattern, kind in _TYPE_OF_TEXT if pattern.fullmatch(text)), "Comment")
     if marker.bad_samples:

@@ -84,7 +84,7 @@ def _companion(header_path: Path, named: str, suffixes: tuple[str, ...], notes: 
 
 
 def _encoding_notes(*paths: Path | None) -> list[str]:
-    """The bytes do not say which code page they are in, so the user is told which was taken."""
+    """A warning for each file whose encoding had to be guessed."""
     warnings = (encoding_doubt(path.name, read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path)
     return [warning for warning in warnings if warning]
 

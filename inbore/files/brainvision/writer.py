@@ -25,7 +25,7 @@ class BrainVisionWriter:
         self, path: Path, layout: Layout, *, started: datetime | None = None, resolution_uv: float | None = None
     ) -> None:
         self.samples = 0
-        """How many are stored."""
+        """The number of samples stored."""
         self._channels, self._marker_count = len(layout.channels), 1
         steps = [resolution_uv if channel.unit == MICROVOLTS else 1 for channel in layout.channels]
         self._steps = np.array(steps, np.float32) if resolution_uv else None

@@ -104,7 +104,7 @@ def _staged(content: Content, path: Path, progress: Progress) -> "mne.io.BaseRaw
 
 
 def _write_events(content: Content, stem: Path) -> None:
-    """MNE's annotations have no room for positions and scores, so the table is the session's own."""
+    """Write the session's own table of events: MNE's annotations have no room for positions and scores."""
     if not content.events:
         return
     # Readers of BIDS take a value for part of the event's name, which only a marker's is.

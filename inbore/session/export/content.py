@@ -1,4 +1,4 @@
-"""What leaves with an export."""
+"""The signal, events and metadata that an export writes."""
 
 import re
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ class Content:
 
 
 def gather(session: Session, raw: bool = False, anonymous: bool = False) -> Content:
-    """`anonymous` drops the date, and numbers the markers' free texts in place of giving them."""
+    """Collect what to export. `anonymous` drops the date, and replaces the markers' free texts by numbers."""
     signal = session.raw if raw else session.clean
     if signal is None:
         raise InputError(f"The recording that {session.folder} was made from has moved. Put it back, or drop --raw.")
@@ -52,7 +52,7 @@ def gather(session: Session, raw: bool = False, anonymous: bool = False) -> Cont
 
 
 def _is_exported(event: Event, raw: bool) -> bool:
-    """The operator's mark of a seizure has its own `seizure` event. The raw signal has no warm-up."""
+    """False for a seizure marker, which has its own `seizure` event, and for the raw signal's warm-up."""
     return not (event.kind == "marker" and role_of(event) == "seizure") and not (raw and event.kind == "BAD_warmup")
 
 

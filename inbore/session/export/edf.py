@@ -40,7 +40,7 @@ class _Records(NamedTuple):
 
 
 def write_edf(content: Content, path: Path, progress: Progress = silent) -> float:
-    """16 bits a sample, or 24 if the name ends in .bdf. Returns the coarsest step among the EEG channels, in µV."""
+    """Write 16 bits a sample, or 24 if the name ends in .bdf. Returns the coarsest step of an EEG channel, in µV."""
     if path.suffix.lower() not in (".edf", ".bdf"):
         raise InputError(f"{path} would not be recognised by its name. End it in .edf, or in .bdf for 24 bits.")
     signal, width = content.signal, 3 if path.suffix.lower() == ".bdf" else 2
@@ -67,7 +67,7 @@ def write_edf(content: Content, path: Path, progress: Progress = silent) -> floa
 
 
 def _records(signal: Recording, width: int, lists: list[bytes]) -> _Records:
-    """A record holds whole samples, and its length is written in eight characters: that must give the rate back."""
+    """Choose the record size: whole samples, with a duration that gives the rate back from eight characters."""
     rate_hz = signal.layout.rate_hz
     sizes = np.arange(1, math.floor(rate_hz * _LONGEST_RECORD_S) + 1)
     errors = np.abs(np.round(sizes / rate_hz, 6) * rate_hz / sizes - 1)
@@ -82,7 +82,7 @@ def _records(signal: Recording, width: int, lists: list[bytes]) -> _Records:
 
 
 def _ranges(signal: Recording, top: int, progress: Progress) -> tuple[Array, Array]:
-    """Each channel's own, so that nothing is clipped and no bit wasted; a trigger's gives its codes exactly."""
+    """(channels,) physical minima and maxima that clip nothing and waste no bit. A trigger's keep its codes exact."""
     lows, highs, done = np.full(len(signal.layout.channels), np.inf), np.full(len(signal.layout.channels), -np.inf), 0
     for chunk in signal.chunks():
         values = np.nan_to_num(chunk.data, posinf=0, neginf=0)
@@ -96,7 +96,7 @@ def _ranges(signal: Recording, top: int, progress: Progress) -> tuple[Array, Arr
 
 
 def _annotation_lists(content: Content) -> list[bytes]:
-    """A bad channel gets no BAD_ annotation, for which MNE would reject the whole recording."""
+    """The encoded annotations. A bad channel gets no BAD_ one, for which MNE would reject the whole recording."""
     labels = dict(zip(content.signal.layout.labels, _labels(content.signal), strict=True))
     lists = [_timed_list(0, 0, f"Channel {labels[label]} is {BAD_CHANNEL}") for label in content.bad_channels]
     for event in content.events:
@@ -127,7 +127,7 @@ def _ascii(text: str) -> str:
 
 
 def _labels(signal: Recording) -> list[str]:
-    """Cut to the format's 16 characters, and still no two alike."""
+    """The channels' labels, cut to the format's 16 characters and still unique."""
     labels: list[str] = []
     for number, given in enumerate(signal.layout.labels, 1):
         label = _ascii(given)[:16].strip()

@@ -13,9 +13,9 @@ from inbore.stream.lsl.network import choose_reach
 RESOLVE_S = 0.4
 """Streams on this computer have all answered by then."""
 NETWORK_RESOLVE_S = 1.0
-"""And those on a network by then."""
+"""Streams on a network have all answered by then."""
 PATIENCE_S = 10.0
-"""For a connector that is started together with inbore."""
+"""How long to wait for a connector that is started together with inbore."""
 FORGET_S = 3.0
 """A stream that has missed several queries is gone."""
 SESSION_HINT = "If the connector has an lsl_api.cfg with its own SessionID, set the variable LSLAPICFG to that file."
@@ -37,7 +37,7 @@ def is_present(uid: str) -> bool:
 
 
 def eeg_streams(streams: list[Found]) -> list[Found]:
-    """Those that say they are an amplifier's EEG; failing that, those that may be."""
+    """The streams that say they are an amplifier's EEG; failing that, those that may be."""
     signals = [found for found in streams if found.header.is_signal and not found.header.is_our_output]
     typed = [found for found in signals if found.header.type.lower() == "eeg"]
     return typed or [found for found in signals if found.header.type.lower() in ("", "exg", "signal", "data")]
@@ -66,7 +66,7 @@ def find_stream(name: str | None, on_waiting: Callable[[], None] = lambda: None)
 
 
 class BackgroundResolver:
-    """Keeps looking in the background, so that asking costs no wait."""
+    """Resolves streams in the background, so that `streams` returns at once."""
 
     def __init__(self) -> None:
         choose_reach()

@@ -35,7 +35,7 @@ SUSPECT_SILENCE_S = 0.5
 
 class LslSource:
     def __init__(self, found: Found, settings: Settings, marker_names: Sequence[str] = ()) -> None:
-        """Everything that can be refused is refused before any sample flows."""
+        """Connect to the stream. Everything that can be refused is refused before any sample flows."""
         self.name, self._settings = found.header.name, settings
         self.origin = f"LSL stream {found.header.summary()}"
         # With recovery on, liblsl still hands over what it holds when the sender dies.

@@ -21,7 +21,7 @@ CONNECT_S = 2.0
 POLL_S = 0.2
 """A marker stream that appears late is joined before many markers are missed."""
 MARKERS_AT_ONCE = 64
-"""So that a flood of markers cannot keep the samples waiting."""
+"""The most markers in one pull, so that a flood of them cannot keep the samples waiting."""
 UNKNOWN_DELAY_S = 1.5
 """An unknown marker stream is left alone for this long, in case its own signal shows up after it."""
 
@@ -31,7 +31,7 @@ class Connection(NamedTuple):
     header: Header
 
     def clock_offset_s(self, timeout_s: float = 0.0) -> float | None:
-        """What makes its stamps this computer's, if known yet. Estimating it on one computer would only add error."""
+        """Seconds from its clock to this computer's, if known yet. On one computer, an estimate only adds error."""
         if self.header.hostname == THIS_HOST:
             return 0.0
         try:
@@ -41,7 +41,7 @@ class Connection(NamedTuple):
 
 
 def connect(found: Found, buffer_s: int, recover: bool) -> Connection | None:
-    """None if the sender does not answer. The samples do not flow until `subscribe`."""
+    """Open an inlet; None if the sender does not answer. The samples do not flow until `subscribe`."""
     inlet = pylsl.StreamInlet(found.info, max_buflen=buffer_s, recover=recover, as_numpy=True)
     try:
         # Without this, the first pull would ask for the description, and wait for ever on a frozen sender.
@@ -59,7 +59,7 @@ def subscribe(connection: Connection) -> bool:
 
 
 def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Sequence[str]) -> bool:
-    """Those named, the amplifier's own, and any other from its computer or this one that is no other amplifier's."""
+    """Whether to join it: if named, the amplifier's own, or from its computer or ours and no other amplifier's."""
     if not markers.is_markers or markers.is_our_output:
         return False
     if markers.name in names or (belongs_to(markers, signal) and markers.hostname == signal.hostname):
@@ -69,7 +69,7 @@ def wanted(markers: Header, signal: Header, streams: Sequence[Header], names: Se
 
 
 class MarkerStreams:
-    """Connecting can take seconds, so after the start a thread does it, and `pull` never waits."""
+    """Joins and reads marker streams. Connecting can take seconds, so a thread does it, and `pull` never waits."""
 
     def __init__(
         self, signal: Header, resolver: BackgroundResolver, streams: list[Found], names: Sequence[str]

@@ -49,7 +49,7 @@ def confined_settings() -> str:
 
 
 def _laboratory_settings() -> str:
-    """From the first of the places in which liblsl looks."""
+    """The text of the first `lsl_api.cfg` in the places where liblsl looks."""
     places = (os.environ.get("LSLAPICFG", ""), "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
     for place in places:
         try:
@@ -61,9 +61,10 @@ def _laboratory_settings() -> str:
 
 
 def choose_reach(network: bool = False) -> bool:
-    """The first call in a process decides, as liblsl reads its settings once. Returns what was decided.
+    """Confine LSL to this computer unless `network`, and return whether it reaches the network.
 
-    Everything that opens a stream calls this first, so that forgetting it cannot widen the reach.
+    The first call in a process decides, as liblsl reads its settings once. Everything that opens a stream calls this
+    first, so that forgetting it cannot widen the reach.
     """
     global _chosen
     if _chosen is None:
