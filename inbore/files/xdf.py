@@ -147,11 +147,16 @@ def _captured_log() -> Iterator[list[logging.LogRecord]]:
     """Collect pyxdf's log records, its only report of damage."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("pyxdf.pyxdf")
-    logger.addFilter(records.append)  # returns None, so the record is not printed
+
+    def keep_unprinted(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    logger.addFilter(keep_unprinted)
     try:
         yield records
     finally:
-        logger.removeFilter(records.append)
+        logger.removeFilter(keep_unprinted)
 
 
 class _Receiver:

@@ -144,8 +144,13 @@ def _siemens_header(fields: dict[tuple[str, str], list[str]]) -> bytes:
 
 
 def _as_enhanced(dataset: Dataset, pixels: Array, affine: Array, times_s: Array) -> None:
+    def taken(name: str) -> Any:
+        value = dataset[name].value
+        del dataset[name]
+        return value
+
     def moved(*names: str) -> list[Dataset]:
-        return [_dataset(**{name: dataset.pop(name).value for name in names})]
+        return [_dataset(**{name: taken(name) for name in names})]
 
     start = datetime.strptime(dataset.AcquisitionDate + dataset.AcquisitionTime, "%Y%m%d%H%M%S.%f")
     dataset.SOPClassUID, dataset.SoftwareVersions = uid.EnhancedMRImageStorage, "syngo MR XA30"
@@ -153,7 +158,7 @@ def _as_enhanced(dataset: Dataset, pixels: Array, affine: Array, times_s: Array)
     timing = moved("RepetitionTime")
     dataset.SharedFunctionalGroupsSequence = [_dataset(MRTimingAndRelatedParametersSequence=timing)]
     alike = {
-        "MREchoSequence": [_dataset(EffectiveEchoTime=float(dataset.pop("EchoTime").value))],
+        "MREchoSequence": [_dataset(EffectiveEchoTime=float(taken("EchoTime")))],
         "PlaneOrientationSequence": moved("ImageOrientationPatient"),
         "PixelMeasuresSequence": moved("PixelSpacing", "SliceThickness", "SpacingBetweenSlices"),
     }
@@ -179,7 +184,8 @@ def _set_pixels(dataset: Dataset, pixels: Array) -> None:
 
 def _dataset(**attributes: Any) -> Dataset:
     dataset = Dataset()
-    dataset.update(attributes)
+    for name, value in attributes.items():
+        setattr(dataset, name, value)
     return dataset
 
 
