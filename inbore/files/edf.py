@@ -20,7 +20,7 @@ from inbore.core.types import Array
 from inbore.files.annotations import Annotation, as_markers
 from inbore.files.encodings import decode, encoding_of
 from inbore.files.gaps import Gap, with_gaps
-from inbore.files.pieces import read_values
+from inbore.files.pieces import read_rows
 from inbore.files.recording import Stored
 
 BLOCK_BYTES = 256
@@ -31,7 +31,7 @@ SIGNAL_FIELDS = {
 CHANNEL_MARK = "@@"
 """How EDFbrowser and MNE tie an annotation to one channel, whose label follows."""
 BAD_CHANNEL = "marked as a bad channel"
-"""The format has no place for that, so inbore's export gives it as the transducer."""
+"""The transducer text with which inbore's export marks a bad channel, for which the format has no field."""
 _LARGEST_NUMBER = 1e15  # beyond this a header's number is damage; and its inverse is no range
 _SYMMETRY = 0.01  # a converter's two ends differ by one count
 _FIRST_YEAR = 1985  # of the hundred that two digits stand for
@@ -45,7 +45,7 @@ _UNENDED_TIME = re.compile(rb"\A([+-][\d.,]+\x14\x14)(?=[+-]\d[\d.,]*[\x14\x15][
 class _Signal:
     channel: Declared
     offset: float
-    """Added to a stored value, it makes that proportional to the physical one."""
+    """Added to a stored value, this makes it proportional to the physical one."""
     first: int
     count: int
     """Where its values lie in a record, and how many they are."""
@@ -78,7 +78,7 @@ class _File:
         self.record_s = self._number(self.head[244:252], "duration of a record")
         if self.record_s <= 0 or not self.record_bytes:
             raise InputError(f"{path} holds annotations but no signal. Give the recording itself.")
-        self.promised = int(parse_number(_text(self.head[236:244])) or -1)
+        self.stated_records = int(parse_number(_text(self.head[236:244])) or -1)
         self.records = max(path.stat().st_size - self.data_offset, 0) // self.record_bytes
 
     def _number(self, field: bytes, name: str) -> float:
@@ -113,11 +113,10 @@ class _File:
 
     def read_records(self, first: int, last: int) -> Array:
         """(records, values) as whole numbers."""
-        offset, size = self.data_offset + first * self.record_bytes, (last - first) * self.record_bytes
-        stored = read_values(self.path, offset, np.dtype(np.uint8), size)
+        stored = read_rows(self.path, self.data_offset, np.dtype(np.uint8), self.record_bytes, first, last)
         if self.value_bytes == 2:
-            return stored.view("<i2").reshape(last - first, -1)
-        widened = np.zeros((size // 3, 4), np.uint8)
+            return stored.view("<i2")
+        widened = np.zeros((stored.size // 3, 4), np.uint8)
         widened[:, 1:] = stored.reshape(-1, 3)
         return (widened.view("<i4") >> 8).reshape(last - first, -1)
 
@@ -143,11 +142,11 @@ class _File:
 
 def read(path: Path) -> Stored:
     file, notes = _File(path), []
-    if 0 < file.promised < file.records:
-        file.records = file.promised
-    elif file.promised > file.records:
+    if 0 < file.stated_records < file.records:
+        file.records = file.stated_records
+    elif file.stated_records > file.records:
         notes.append(
-            f"{path.name} is cut short: {file.records} of its {file.promised} records are there, and are read."
+            f"{path.name} is cut short: {file.records} of its {file.stated_records} records are there, and are read."
         )
     signals = [signal for signal in file.signals if signal.count and not signal.is_annotations]
     if not signals:
@@ -166,8 +165,8 @@ def read(path: Path) -> Stored:
 
     channels = [Declared(s.channel.label) if _is_status(file, s) else s.channel for s in signals]
     annotations, gaps = _timing(file, per_record, rate_hz)
-    markers, doubts = as_markers(annotations)
-    notes += doubts
+    markers, warnings = as_markers(annotations)
+    notes += warnings
     stored = Stored(channels, rate_hz, file.records * per_record, read_piece, markers, notes, _started(file.head))
     return with_gaps(replace(stored, bad_channels=[s.channel.label for s in signals if s.bad]), gaps)
 

@@ -16,7 +16,7 @@ from inbore.core.strings import as_it_looks, parse_number
 from inbore.files.encodings import decode
 
 HEAD_LINES = 200
-"""From which a table's separator is told."""
+"""The number of lines from which a table's separator is guessed."""
 _PIECE_BYTES = 2**16  # a read sets its whole size aside, however small the file
 _TITLE_ROWS = 50  # no more than this stands above a table's column names
 _LONGEST_NAME_BYTES = 120  # leaves room for a folder in the 260 characters of a Windows path
@@ -91,13 +91,16 @@ class Table:
             raise InputError(f"{self.path} has no column {names[0]!r} (it has {found}). Name it in the first row.")
         return column
 
-    def texts(self, column: int) -> list[str | None]:
-        """None for an empty cell or `n/a`."""
-        cells = (row.cells[column] if column < len(row.cells) else "" for row in self.rows)
-        return [None if is_empty_cell(cell) else cell for cell in cells]
+    def cells(self, column: int | None) -> list[str]:
+        """A column as it is written. A missing column, and what a short row lacks, are empty."""
+        return [row.cells[column] if column is not None and column < len(row.cells) else "" for row in self.rows]
 
-    def numbers(self, column: int) -> list[float | None]:
-        """None for an empty cell or `n/a`."""
+    def texts(self, column: int | None) -> list[str | None]:
+        """A column with None for an empty cell or `n/a`."""
+        return [None if is_empty_cell(cell) else cell for cell in self.cells(column)]
+
+    def numbers(self, column: int | None) -> list[float | None]:
+        """A column as numbers, with None for an empty cell or `n/a`."""
         texts = self.texts(column)
         numbers = [None if text is None else parse_number(text) for text in texts]
         for row, text, number in zip(self.rows, texts, numbers, strict=True):
@@ -114,7 +117,7 @@ class Table:
 
 
 def read_table(path: str | Path, header_names: Collection[str] = ()) -> Table:
-    """Cells apart by tabs, semicolons, commas, bars or spaces. Empty rows and `#` comments are skipped.
+    """Read a table separated by tabs, semicolons, commas, bars or spaces. Empty rows and `#` comments are skipped.
 
     The header is the first row that holds one of `header_names`, and what stands above it is dropped. Without such a
     row it is the first row, unless that holds a number.
@@ -149,7 +152,7 @@ def _column_name(cell: str) -> str:
 
 
 def separator_of(lines: list[str]) -> str | None:
-    """None stands for runs of white space. Commas come last, since they also mark decimals."""
+    """Guess the separator; None is runs of white space. Commas come last, since they also mark decimals."""
     lines = [re.sub(r'"[^"]*"', '""', line.strip(" ")) for line in lines]
     for separator in "\t;|":
         if sum(separator in line for line in lines) > len(lines) / 2:

@@ -3,15 +3,15 @@
 import contextlib
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette, QPen, QPixmap
-from PySide6.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from inbore.analysis.growing.summary import FOLDER_NAME, MOVEMENT_ALARM_MM, PICTURE_NAME, Summary, read_summary
 from inbore.core.clock import clock
 from inbore.monitor.panel import WIDTH_PX
-from inbore.monitor.theme import ALARM, DARK, GOOD, LIGHT, Theme
-from inbore.monitor.widgets import font, label
+from inbore.monitor.theme import ALARM, GOOD, LIGHT, current_theme
+from inbore.monitor.widgets import call_every, font, label, lay_out, set_text_colour
 
 PICTURE_PX = 280
 CHART_PX = (56, 220)  # the least height that can be read, and the most that is of use
@@ -26,7 +26,7 @@ ADVICE = "This is advice; inbore study gives the final answer."
 
 
 class BoldPanel(QWidget):
-    """It refreshes itself from the files in the session's `bold` folder."""
+    """Shows the growing map, and refreshes itself from the files in the session's `bold` folder."""
 
     def __init__(self, session_folder: Path) -> None:
         super().__init__()
@@ -41,27 +41,17 @@ class BoldPanel(QWidget):
         for text in (self.headline, self.details):
             text.setWordWrap(True)
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(3)
-        for part, stretch in ((self.headline, 0), (self.picture, 0), (self.evidence, 3), (self.movement, 2)):
-            layout.addWidget(part, stretch)
-        layout.addWidget(self.details, 1)
+        parts = (self.headline, self.picture, (self.evidence, 3), (self.movement, 2), (self.details, 1))
+        lay_out(self, parts, spacing=3, vertical=True)
         self.setFixedWidth(WIDTH_PX)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
-        self._timer = QTimer(self, interval=REFRESH_MS)
-        self._timer.timeout.connect(self.refresh)
-        self._timer.start()
+        call_every(self, REFRESH_MS, self.refresh)
         self._show(Summary())
         self.refresh()
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange and self._summary:
             self._show(self._summary)
-
-    @property
-    def _theme(self) -> Theme:
-        return DARK if self.palette().window().color() == QColor(DARK.window) else LIGHT
 
     def refresh(self) -> None:
         if (summary := read_summary(self._session)) and summary != self._summary:
@@ -81,18 +71,16 @@ class BoldPanel(QWidget):
                 self._picture_ns = written_ns
 
     def _show(self, summary: Summary) -> None:
-        self._summary = summary
+        self._summary, theme = summary, current_theme()
         established = bool(summary.types) and summary.types[0].state == "established"
-        palette = self.headline.palette()
-        good = GOOD if self._theme == LIGHT else self._theme.ecg
-        palette.setColor(QPalette.ColorRole.WindowText, QColor(good if established else self._theme.text))
-        self.headline.setPalette(palette)
+        good = GOOD if theme == LIGHT else theme.ecg
+        set_text_colour(self.headline, good if established else theme.text)
         self.headline.setText(summary.sentences[0])
         counts = ", ".join(f"{kind.spikes} of type {kind.type}" for kind in summary.types[:TYPES_SHOWN])
         so_far = f"{summary.images} images in {clock(summary.scanned_s)}. Spikes so far: {counts or 'none'}."
         self.details.setText("\n".join([so_far, *summary.notices, *summary.sentences[1:TYPES_SHOWN], ADVICE]))
         for chart in (self.evidence, self.movement):
-            chart.summary, chart.theme = summary, self._theme
+            chart.summary = summary
             chart.update()
 
 
@@ -101,21 +89,22 @@ class _Chart(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.summary, self.theme = Summary(), LIGHT
+        self.summary = Summary()
         self.setMinimumHeight(CHART_PX[0])
         self.setMaximumHeight(CHART_PX[1])
 
     def _begin(self, painter: QPainter, title: str, line: str, top: float) -> QRectF:
-        """Returns the area, whose top stands for `top` times the line's level."""
+        """Paint the title and the dashed line. Returns the plot area, whose top is `top` times the line's level."""
+        theme = current_theme()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        painter.fillRect(self.rect(), QColor(self.theme.paper))
+        painter.fillRect(self.rect(), QColor(theme.paper))
         area = QRectF(self.rect()).adjusted(4, TITLE_PX, -6, -4)
-        painter.setPen(QColor(self.theme.text))
+        painter.setPen(QColor(theme.text))
         painter.setFont(font(bold=True))
         painter.drawText(QPointF(area.left(), TITLE_PX - 5), title)
         y = area.bottom() - area.height() / top
         painter.setFont(font(10))
-        painter.setPen(QPen(QColor(self.theme.faint), 1, Qt.PenStyle.DashLine))
+        painter.setPen(QPen(QColor(theme.faint), 1, Qt.PenStyle.DashLine))
         painter.drawLine(QPointF(area.left(), y), QPointF(area.right(), y))
         painter.drawText(QPointF(area.left(), y - 3), line)
         return area
@@ -128,7 +117,7 @@ class _Evidence(_Chart):
             span_s = max(self.summary.scanned_s, SHORTEST_AXIS_S)
             for kind in reversed(self.summary.types[:TYPES_SHOWN]):
                 points = [_place(area, at_s / span_s, evidence / EVIDENCE_TOP) for at_s, evidence in kind.history]
-                painter.setPen(QPen(self.theme.type_colour(kind.type), 2))
+                painter.setPen(QPen(current_theme().type_colour(kind.type), 2))
                 painter.drawPolyline(points)
                 if points:
                     painter.drawEllipse(points[-1], 2, 2)
@@ -143,10 +132,10 @@ class _Movement(_Chart):
             bars = max(len(steps_mm), FEWEST_BARS)
             for index, step_mm in enumerate(steps_mm):
                 top = _place(area, index / bars, step_mm / MOVEMENT_ALARM_MM / MOVEMENT_TOP)
-                colour = QColor(ALARM if step_mm > MOVEMENT_ALARM_MM else self.theme.left)
+                colour = QColor(ALARM if step_mm > MOVEMENT_ALARM_MM else current_theme().left)
                 painter.fillRect(QRectF(top, _place(area, (index + 1) / bars, 0)), colour)
 
 
 def _place(area: QRectF, across: float, up: float) -> QPointF:
-    """From shares of the area's width and height."""
+    """The point at these shares of the area's width and height."""
     return QPointF(area.left() + across * area.width(), area.bottom() - min(max(up, 0), 1) * area.height())

@@ -1,24 +1,23 @@
 """Pages of EEG: which stretch is shown, in which montage, and which mark is selected."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollBar, QWidget
 
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
-from inbore.dsp.display import derive, display_rate_hz, spectrum, typical_swing
+from inbore.dsp.display import amplitude_percentile, derive, display_rate_hz, spectrum
 from inbore.head.electrodes import locate
-from inbore.head.montages import Montages, Trace, weight_matrix
+from inbore.head.montages import Derivation, Montages, Trace, weight_matrix
 from inbore.monitor.controls import SENSITIVITIES_UV_PER_MM, SIGNAL_NAMES, Controls
 from inbore.monitor.footer import Footer
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.monitor.overview import Overview
 from inbore.monitor.packets import Signal
 from inbore.monitor.page import MAX_ECG_ROWS, PIXELS_PER_MM, Page, Stretch, baselines, rows_that_fit
 from inbore.monitor.panel import Panel
 from inbore.monitor.spike_types import SpikeTypes
-from inbore.monitor.theme import LIGHT
 from inbore.monitor.traces import TraceView
 from inbore.monitor.viewable import Viewable, excerpt
 from inbore.session.marks import Mark
@@ -27,28 +26,34 @@ SPECTRUM_S = 4.0  # seven segments: steady enough to read, and quick to follow a
 EDGE = 0.05  # of a page; a mark this near its end is brought to the middle
 FITTED_PERCENT = 97  # of the raw signal stays within its row; the tallest peaks may overlap
 
+OwnMontages = Mapping[str, Sequence[Derivation]]
+
 
 class Browser(QWidget):
-    """It holds the parts of the window, and keeps them in step. `Reader` arranges them."""
+    """Holds the parts of the window, and keeps them in step. `Viewer` arranges them."""
 
-    def __init__(self, recording: Viewable, settings: Settings, signals: Sequence[Signal]) -> None:
+    def __init__(
+        self, recording: Viewable, settings: Settings, signals: Sequence[Signal], montages: OwnMontages
+    ) -> None:
         super().__init__()
-        self.recording, self.marks = recording, Marks()
+        self.recording, self.marks = recording, MarkIndex()
         self.start_s = 0.0
         self.selected: str | None = None
         self.cursor_s: float | None = None
         self.stretch: Stretch | None = None
         self._anchor: tuple[float, str] | None = None
         self.bad_labels: list[str] = []
-        self.theme = LIGHT
-        self.remarks: list[str] = []
+        self.setup_notices: list[str] = []
         try:
             located = locate(recording.layout, settings.electrodes)
         except InputError:
             located = locate(recording.layout)
-            self.remarks.append(f"The electrode positions in {settings.electrodes} cannot be used; the labels are.")
+            self.setup_notices.append(
+                f"The electrode positions in {settings.electrodes} cannot be used; the labels are."
+            )
         self.types = SpikeTypes(recording.layout, located, settings.head)
         self.montages = Montages(recording.layout, located)
+        self.setup_notices += self.montages.add(montages)
         self.traces: list[Trace] = []
         self._weights = weight_matrix([], len(recording.layout.channels))
         self._sensitivity_before_raw: float | None = None
@@ -82,7 +87,7 @@ class Browser(QWidget):
             self.go_to(self.start_s if within else mark.event.onset_s - self.page_s / 2)
 
     def step(self, by: int, same_type: bool = False) -> None:
-        """To the next or previous mark: from the selected one if it is on the page, else from the page."""
+        """Select the next or previous mark: from the selected one if it is on the page, else from the page."""
         marks = self.marks.of_type(self.panel.cluster) if same_type else self.marks.listed
         here = self.selection
         if here and 0 <= here.event.onset_s - self.start_s <= self.page_s:
@@ -96,18 +101,19 @@ class Browser(QWidget):
         else:
             self.footer.say(f"No {'later' if by > 0 else 'earlier'} mark.")
 
-    def show_marks(self, marks: Marks, follow: bool = False) -> None:
+    def show_marks(self, marks: MarkIndex, follow: bool = False) -> None:
         self.marks = marks
         self.panel.show_marks(marks, follow)
         self.panel.marks.highlight(marks.row(self.selected), scroll=False)
         self.overview.show_marks(marks)
 
     def show_spectra(self, signals: Sequence[Signal], lines_hz: Sequence[float]) -> None:
-        """Of the end of the page."""
+        """Show the spectra of the page's last seconds."""
         layout, stop_s = self.recording.layout, min(self.start_s + self.page_s, self.recording.extent_s[1])
         good, rate_hz = self.good_eeg(), display_rate_hz(layout)
         stretches = {signal: excerpt(self.recording, signal, stop_s - SPECTRUM_S, stop_s)[1] for signal in signals}
-        self.panel.show_spectra({s: spectrum(data[:, good], rate_hz) for s, data in stretches.items()}, lines_hz)
+        spectra = {signal: spectrum(data[:, good], rate_hz) for signal, data in stretches.items()}
+        self.panel.spectrum.show_spectra(spectra, lines_hz)
 
     def good_eeg(self) -> list[int]:
         labels, eeg = self.recording.layout.labels, self.recording.layout.indices("eeg").tolist()
@@ -161,14 +167,14 @@ class Browser(QWidget):
         self.overview.show_page(start_s, stop_s)
 
     def captions(self) -> list[str]:
-        """What must not be overlooked about the page."""
+        """The warnings that are drawn on the page."""
         signal = self.controls.signal.value
         name = [] if signal == "clean" else [SIGNAL_NAMES[signal].upper()]
         return [text for text in (*name, self.recording.caption(signal)) if text]
 
     def _connect(self) -> None:
         self.controls.changed.connect(self.lay_out_traces)
-        self.controls.signal.currentIndexChanged.connect(self._suit_sensitivity)
+        self.controls.signal.currentIndexChanged.connect(self._fit_sensitivity)
         self.channel_bar.valueChanged.connect(self.lay_out_traces)
         self.view.resized.connect(self.lay_out_traces)
         self.view.clicked.connect(self._click)
@@ -188,7 +194,7 @@ class Browser(QWidget):
         self.go_to(start_s)  # the mark stays under the pointer, to be dragged
 
     def _extend(self, time_s: float) -> None:
-        """From the last click, which may lie pages away."""
+        """Select the stretch from the last click, which may lie pages away, to this time."""
         if self._anchor:
             ends_s = (min(end_s, self.recording.extent_s[1]) for end_s in (self._anchor[0], time_s))
             start_s, stop_s = sorted(ends_s)
@@ -205,13 +211,13 @@ class Browser(QWidget):
     def _centre(self, time_s: float) -> None:
         self.go_to(time_s - self.page_s / 2)
 
-    def _suit_sensitivity(self) -> None:
-        """The gradient artifact is a hundred times the EEG: the raw signal opens at a size that can be read."""
+    def _fit_sensitivity(self) -> None:
+        """Lower the gain for the raw signal, whose gradient artifact is a hundred times the EEG; restore it after."""
         sensitivity, page = self.controls.sensitivity, self.view.page
         if self.controls.signal.value == "raw" and page:
             self._sensitivity_before_raw = sensitivity.value
             row_mm = baselines(page.traces, self.view.height())[1] / PIXELS_PER_MM
-            needed = max(typical_swing(page.values, FITTED_PERCENT) / row_mm, sensitivity.value)
+            needed = max(amplitude_percentile(page.values, FITTED_PERCENT) / row_mm, sensitivity.value)
             sensitivity.choose(next((s for s in SENSITIVITIES_UV_PER_MM if s >= needed), SENSITIVITIES_UV_PER_MM[-1]))
         elif self._sensitivity_before_raw:
             sensitivity.choose(self._sensitivity_before_raw)

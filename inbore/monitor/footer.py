@@ -2,12 +2,12 @@
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import QLineEdit, QSizePolicy, QWidget
 
 from inbore.core.clock import clock
 from inbore.core.strings import one_line
 from inbore.monitor.marks import note_text
-from inbore.monitor.widgets import font, label
+from inbore.monitor.widgets import font, label, lay_out
 from inbore.session.marks import NOTE, Mark
 
 MESSAGE_MS = 5000  # time to read two lines
@@ -31,10 +31,7 @@ class Footer(QWidget):
         self.editor.setMaxLength(LONGEST_NOTE)
         self.editor.returnPressed.connect(self.finish_note)
         self.editor.hide()
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(2, 0, 2, 0)
-        layout.addWidget(self.line)
-        layout.addWidget(self.editor, stretch=1)
+        lay_out(self, (self.line, (self.editor, 1)), spacing=6).setContentsMargins(2, 0, 2, 0)
         self.setFixedHeight(22)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
@@ -49,7 +46,7 @@ class Footer(QWidget):
             self._expiry.start()
 
     def start_note(self, time_s: float, corrected: Mark | None = None) -> None:
-        """The editor is no dialog: the traces go on, and alarms stay in sight."""
+        """Open the editor for a new or `corrected` note. It is no dialog, so traces and alarms stay in sight."""
         self.finish_note()
         self.say(f"Note at {clock(time_s, 1)} (Enter saves, Esc drops):")
         self._note_s, self._corrected = time_s, corrected

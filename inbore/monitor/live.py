@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtGui import QCloseEvent, QResizeEvent
-from PySide6.QtWidgets import QBoxLayout
 
 from inbore.core.clock import clock
 from inbore.core.types import Event
+from inbore.monitor.banners import SeizureBanner
 from inbore.monitor.bold_panel import BoldPanel
 from inbore.monitor.end_question import EndQuestion
 from inbore.monitor.history import History
@@ -18,15 +18,14 @@ from inbore.monitor.live_events import LiveEvents, stored_key
 from inbore.monitor.packets import SIGNALS, Acknowledgement, Decision, Packet, PatientCode, Request, SilenceFaults
 from inbore.monitor.patient_field import PatientField
 from inbore.monitor.pointing import AIM_S
-from inbore.monitor.reader import Reader
 from inbore.monitor.run_table import RunTable
-from inbore.monitor.seizure_banner import SeizureBanner
 from inbore.monitor.side_panels import SidePanels
 from inbore.monitor.status import PATIENT, live_tiles
+from inbore.monitor.viewer import Viewer
 from inbore.monitor.widgets import button
 from inbore.session.events import correction
 from inbore.session.marks import NOTE, OPERATOR, Mark
-from inbore.session.spike_types import described
+from inbore.session.spike_types import spike_type_from
 
 PANEL_EVERY_S = 0.5  # lists and spectra cost more than a page, and nobody reads them faster
 SILENCE_S = 3.0  # the recorder sends its status four times a second
@@ -41,18 +40,18 @@ SILENCE = "Enter silences the sound."
 BUTTON_KEYS = {"Spike": "S", "Seizure": "Z", "Note": "N"}
 
 
-class LiveWindow(Reader):
-    """`send` takes to the recorder what the operator does."""
+class LiveWindow(Viewer):
+    """The monitor of a running recording. `send` takes the operator's requests to the recorder."""
 
     def __init__(self, setup: Setup, send: Callable[[Request], None]) -> None:
         self.history = History(setup.layout)
-        super().__init__(setup.title, self.history, setup.settings, SIGNALS, STATUS_PX)
+        super().__init__(setup.title, self.history, setup.settings, SIGNALS, setup.montages or {}, STATUS_PX)
         self.following = True
         self._send = send
         self._status: dict[str, Any] = {}
         self._type_counts: dict[int, int] = {}
         self._events = LiveEvents()
-        self._heard_at = self._frame_at = time.monotonic()
+        self._received_at = self._frame_at = time.monotonic()
         self._panel_at = 0.0
         self._fresh = self._held_by_operator = False
         self.ending = EndQuestion()
@@ -61,15 +60,13 @@ class LiveWindow(Reader):
         self.seizure.acknowledged.connect(lambda number: send(Acknowledgement(number)))
         self.patient.entered.connect(lambda code: send(PatientCode(code or None)))
         self.status.clicked.connect(lambda title: self.edit_patient() if title == PATIENT else None)
-        self.remarks += self.montages.add(setup.montages or {})
-        self.controls.montage.offer(self.montages.names)
         self._add_buttons()
         self._add_panels(setup)
         self.finish(self._live_keys(), self.seizure, self.ending)
         self._show_status()
 
     def take(self, packet: Packet) -> None:
-        self._heard_at, self._fresh = time.monotonic(), True
+        self._received_at, self._fresh = time.monotonic(), True
         for piece in packet.pieces:
             self.history.add(piece)
         self._events.add(packet.events)
@@ -80,7 +77,7 @@ class LiveWindow(Reader):
         """Draw the present, however much has come since the last frame."""
         stalled_s, self._frame_at = time.monotonic() - self._frame_at, time.monotonic()
         if stalled_s > STALL_S:  # this window's own stall is no silence of the recorder
-            self._heard_at = self._frame_at
+            self._received_at = self._frame_at
         self._show_status()
         slow_parts_due = time.monotonic() - self._panel_at > PANEL_EVERY_S
         if self._events.new_spikes or slow_parts_due:
@@ -100,7 +97,7 @@ class LiveWindow(Reader):
         super().redraw()
 
     def go_to(self, start_s: float) -> None:
-        """Going back holds the page; going beyond the end returns to the present."""
+        """Turn to a time. Going back pauses the page; going beyond the end returns to the present."""
         last_start_s = max(self.history.extent_s[1] - self.page_s, 0)
         self._follow(start_s > last_start_s and (start_s > self.start_s or self.following))
         super().go_to(start_s)
@@ -120,7 +117,7 @@ class LiveWindow(Reader):
         super().escape()
 
     def silence(self) -> None:
-        """The seizure's alarm if it sounds, else the faults'."""
+        """Silence the seizure's alarm if it sounds, else that of the faults."""
         if not self.seizure.acknowledge() and self._status.get("sounding_fault"):
             self._send(SilenceFaults())
 
@@ -139,7 +136,7 @@ class LiveWindow(Reader):
         return self.history.extent_s[1] if self.cursor_s is None else self.cursor_s
 
     def add_spike(self) -> None:
-        """At the cursor; without one, at what the operator has just seen."""
+        """Mark a spike at the cursor; without one, at what the operator has just seen."""
         if self.cursor_s is not None:
             self._keep(self.spike_between(self.cursor_s - AIM_S, self.cursor_s + AIM_S), "Spike marked")
         elif self.following:
@@ -151,12 +148,12 @@ class LiveWindow(Reader):
         self._keep(Event("marker", time_s, value=value), "Note made" if value.startswith(NOTE) else "Seizure marked")
 
     def change_remark(self, mark: Mark, value: str | None) -> None:
-        """The page then returns to the present, unless the operator had pressed Pause."""
+        """Correct or delete a mark, and return to the present unless the operator had pressed Pause."""
         self._follow(not self._held_by_operator)
         self._keep(correction(mark.event, value), "Note corrected" if value else "Mark deleted")
 
     def reject(self, mark: Mark) -> None:
-        """A second time takes that back."""
+        """Reject a detected mark, or take its rejection back."""
         if mark.role == "seizure" and not all(row.ended for row in self._status.get("seizures", ())):
             self.footer.say("A seizure is still going on. Enter silences its alarm; reject it once it has ended.")
             return
@@ -225,9 +222,7 @@ class LiveWindow(Reader):
         return keys
 
     def _add_panels(self, setup: Setup) -> None:
-        layout = self.panel.layout()
-        assert isinstance(layout, QBoxLayout)
-        layout.insertWidget(0, self.runs)
+        self.panel.rows.insertWidget(0, self.runs)
         self.bold = BoldPanel(setup.bold_session) if setup.bold_session else None
         if self.bold:
             self.side = SidePanels(self.panel, self.bold)
@@ -239,11 +234,11 @@ class LiveWindow(Reader):
         for description in self._status.get("spike_types") or []:
             if self._type_counts.get(description["cluster"]) != description["count"]:
                 self._type_counts[description["cluster"]] = description["count"]
-                self.types.put(described(description))
+                self.types.put(spike_type_from(description))
         self.panel.show_types(self.types.ready())
 
     def _show_status(self) -> None:
-        silent = time.monotonic() - self._heard_at > SILENCE_S
+        silent = time.monotonic() - self._received_at > SILENCE_S
         status: dict[str, Any] = {"alarms": [NOT_LIVE]} if silent else self._status
         bad, loading = list(self._status.get("bad_channels") or []), status.get("loading")
         self.status.show_tiles(live_tiles(status, self._status.get("patient")))
@@ -253,7 +248,7 @@ class LiveWindow(Reader):
             alarms[0] += f" {SILENCE}"
         self.alarms.show_lines(alarms)
         preparing = [] if loading is None else [LOADING.format(loading)]
-        self.notices.show_lines([*preparing, *status.get("notices", ()), *self.remarks])
+        self.notices.show_lines([*preparing, *status.get("notices", ()), *self.setup_notices])
         if bad != self.bad_labels:
             self.bad_labels = bad
             self.lay_out_traces()

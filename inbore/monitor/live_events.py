@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from inbore.core.types import Event
-from inbore.monitor.marks import Marks
+from inbore.monitor.marks import MarkIndex
 from inbore.session.marks import Mark, key_of, merge_operator_spikes, remarks
 
 MOST_EVENTS = 20_000  # of each kind: an hour of continuous spike-and-wave has half as many spikes
@@ -23,7 +23,7 @@ class LiveEvents:
 
     @property
     def latest_spike(self) -> Event | None:
-        """The detector's."""
+        """The detector's latest spike."""
         return self._found["spike"][-1] if self._found["spike"] else None
 
     def add(self, events: Iterable[Event]) -> None:
@@ -33,12 +33,12 @@ class LiveEvents:
                 self.new_spikes |= event.kind == "spike"
 
     def toggle_rejection(self, mark: Mark) -> bool:
-        """Returns whether it is rejected now."""
+        """Reject a mark or take that back, and return whether it is rejected now."""
         self._rejected ^= {mark.key}
         return mark.key in self._rejected
 
-    def marks(self, first_s: float, status: Mapping[str, Any]) -> Marks:
-        """`first_s` is the oldest signal kept. The status has the seizures, and the run that has not ended."""
+    def marks(self, first_s: float, status: Mapping[str, Any]) -> MarkIndex:
+        """The marks to draw, from the oldest signal kept at `first_s`. `status` has seizures and the current run."""
         self.new_spikes, others = False, [*self._found["run"], *self.own]
         for kind in FORGOTTEN_WITH_THE_SIGNAL:
             events = self._found[kind]
@@ -53,7 +53,7 @@ class LiveEvents:
             for row in status.get("seizures", ())
         ]
         marks = [*merge_operator_spikes([*self._found["spike"], *self.own]), *remarks(seizures)]
-        return Marks((replace(m, verdict="rejected") if m.key in self._rejected else m for m in marks), others)
+        return MarkIndex((replace(m, verdict="rejected") if m.key in self._rejected else m for m in marks), others)
 
 
 def stored_key(event: Event) -> str:

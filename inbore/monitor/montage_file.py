@@ -5,7 +5,7 @@ from pathlib import Path
 
 from inbore.core.errors import InputError
 from inbore.core.strings import one_line
-from inbore.files.text import Table, read_table
+from inbore.files.text import read_table
 from inbore.head.montages import AVERAGE, Derivation
 
 MOST_TRACES = 2000  # many montages of the largest nets
@@ -18,12 +18,13 @@ _EXAMPLE = "The first row names the columns montage, channel and reference; each
 
 
 def read_montages(path: Path) -> dict[str, list[Derivation]]:
-    """By name. An empty montage cell continues the one above, and without that column the file's name serves."""
+    """The montages by name. An empty montage cell continues the one above; without that column, the file's name."""
     table = read_table(path, _CHANNEL_COLUMN)
     channel_column, reference_column = table.find(*_CHANNEL_COLUMN), table.find(*_REFERENCE_COLUMN)
     if channel_column is None or not 0 < len(table.rows) <= MOST_TRACES:
         raise InputError(f"{path} is no table of montages with 1 to {MOST_TRACES} traces. {_EXAMPLE}")
-    columns = (_cells(table, column) for column in (table.find(*_MONTAGE_COLUMN), channel_column, reference_column))
+    wanted = (table.find(*_MONTAGE_COLUMN), channel_column, reference_column)
+    columns = ([one_line(text or "").strip() for text in table.texts(column)] for column in wanted)
     montages: dict[str, list[Derivation]] = {}
     name = path.stem
     for row, named, channel, reference in zip(table.rows, *columns, strict=True):
@@ -35,14 +36,8 @@ def read_montages(path: Path) -> dict[str, list[Derivation]]:
     return montages
 
 
-def _cells(table: Table, column: int | None) -> list[str]:
-    if column is None:
-        return [""] * len(table.rows)
-    return [one_line(text or "").strip() for text in table.texts(column)]
-
-
 def _derivation(channel: str, reference: str) -> Derivation:
-    """Without a reference, the channel's cell may hold both, as in `Fp1-F7`."""
+    """One trace from its cells. Without a reference, the channel's cell may hold both, as in `Fp1-F7`."""
     if not reference and len(pair := re.split(r"\s*[-‐–—−]\s*", channel)) == 2:
         channel, reference = pair
     if reference.lower() in _AVERAGE_NAMES:

@@ -17,7 +17,7 @@ from inbore.monitor.widgets import font
 from inbore.session.marks import Mark
 
 SELECTION_S = 0.12  # on either side of a selected spike: clear of its peak
-VEIL_OPACITY = 0.35
+BAD_SHADE_OPACITY = 0.35
 SEIZURE_OPACITY = 0.13  # seen at a glance, and the EEG under it is still easy to read
 STRETCH_OPACITY = 0.35
 SCALE_MM = 5.1  # the scale bar is the first round number of µV that is taller than 5 mm
@@ -34,9 +34,9 @@ class Overlays:
 
     def paint(self) -> None:
         self._painter.setClipRect(LABELS_PX, 0, self._sheet.paper_px, self._sheet.height)
-        self._veils()
+        self._shading()
         self._times()
-        self._pips()
+        self._triggers()
         self._beats()
         self._span_names(self._scale())
         for mark in sorted(self._marks, key=lambda mark: (mark.key == self._page.selected, mark.role != "spike")):
@@ -51,12 +51,12 @@ class Overlays:
     def cursor(self, time_s: float) -> None:
         self._line(time_s, QPen(QColor(self._theme.text), 1, Qt.PenStyle.DashLine))
 
-    def _veils(self) -> None:
-        """Over the traces, which an artifact can spread across all the paper; once, however many faults coincide."""
-        done_s, veil = -math.inf, tinted(self._theme.veil, VEIL_OPACITY)
+    def _shading(self) -> None:
+        """Shade seizures and, once where several overlap, bad stretches; over the traces, which may fill the page."""
+        done_s, bad_shade = -math.inf, tinted(self._theme.bad_shade, BAD_SHADE_OPACITY)
         for span in self._bad:
             if span.stop_s > done_s:
-                self._painter.fillRect(self._sheet.band(max(span.start_s, done_s), span.stop_s), veil)
+                self._painter.fillRect(self._sheet.band(max(span.start_s, done_s), span.stop_s), bad_shade)
                 done_s = span.stop_s
         for mark in self._marks:
             if mark.role == "seizure" and mark.counts and mark.event.duration_s:
@@ -72,10 +72,10 @@ class Overlays:
         for second in range(math.ceil(page.start_s / every) * every, math.ceil(page.stop_s), every):
             painter.drawText(QPointF(round(sheet.x_of(second)) + 2, sheet.height - 5), clock(second))
 
-    def _pips(self) -> None:
-        """Volumes and the amplifier's markers; each named where there is room."""
+    def _triggers(self) -> None:
+        """Draw a tick for each volume and marker, named where there is room."""
         painter, bottom, free_from = self._painter, self._sheet.bottom, 0.0
-        for event in self._page.marks.pips_between(self._page.start_s, self._page.stop_s):
+        for event in self._page.marks.triggers_between(self._page.start_s, self._page.stop_s):
             x = round(self._sheet.x_of(event.onset_s))
             painter.fillRect(QRectF(x, bottom - 9, 2, 9), QColor(self._theme.faint))
             if x >= free_from:
@@ -84,7 +84,7 @@ class Overlays:
                 free_from = x + painter.fontMetrics().horizontalAdvance(text) + 12
 
     def _beats(self) -> None:
-        """At the top of the ECG's row, which is there even without an ECG."""
+        """Draw a tick for each heartbeat at the top of the ECG's row, which is there even without an ECG."""
         colour, top = self._theme.side_colour("ecg"), self._sheet.bottom - ECG_PX - 2
         for time_s in self._page.marks.beats_between(self._page.start_s, self._page.stop_s):
             self._painter.fillRect(QRectF(round(self._sheet.x_of(time_s)) - 1, top, 3, 7), colour)
@@ -125,7 +125,7 @@ class Overlays:
         self._tag(QPointF(max(left, LABELS_PX), top), text, ink, QColor(self._theme.paper), 13)
 
     def _scale(self) -> float:
-        """The EEG's scale, in the ECG's row, where it hides no EEG. Returns its right edge."""
+        """Draw the EEG's scale bar in the ECG's row, where it hides no EEG. Returns its right edge."""
         painter, sheet, page = self._painter, self._sheet, self._page
         microvolts = round_up(SCALE_MM * page.uv_per_mm)
         seconds = 1 if page.length_s >= 10 else SHORT_SCALE_S
@@ -141,7 +141,7 @@ class Overlays:
         return LABELS_PX + cleared
 
     def _caption(self) -> None:
-        """A page that is not the present, clean EEG gets a border."""
+        """Draw the caption and a border, on a page that is not the present, clean EEG."""
         painter, sheet, text = self._painter, self._sheet, self._page.caption
         painter.setPen(QPen(QColor(CAUTION), 6))
         painter.drawRect(LABELS_PX, 0, sheet.paper_px, sheet.height)
@@ -178,7 +178,7 @@ def flag_text(mark: Mark) -> str:
 
 
 def measurement(page: Page, stretch: Stretch) -> str:
-    """Its length and, if all of it is on the page, the amplitudes of its trace as displayed."""
+    """A text with a stretch's length and, if all of it is on the page, its trace's amplitudes as displayed."""
     duration_s, index = stretch.duration_s, _trace_index(page, stretch)
     text = f"{duration_s:.2f} s" if not 0 < duration_s < 1 else f"{1000 * duration_s:.0f} ms ({1 / duration_s:.1f} Hz)"
     first, last = page.row_at(stretch.start_s), page.row_at(stretch.stop_s)

@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QHeaderView, QTableView, QTableWidget, QTableWidge
 
 from inbore.core.clock import clock
 from inbore.core.strings import one_line
-from inbore.monitor.marks import Marks, note_text
+from inbore.monitor.marks import MarkIndex, note_text
 from inbore.monitor.overlays import flag_text
-from inbore.monitor.theme import LIGHT, Theme
+from inbore.monitor.theme import current_theme
 from inbore.monitor.widgets import font, tooltip
 from inbore.session.marks import GENERALISED, Mark
 
@@ -63,7 +63,6 @@ class _MarkModel(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[Mark] = []
-        self.theme = LIGHT
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.rows)
@@ -82,9 +81,9 @@ class _MarkModel(QAbstractTableModel):
             score = "" if mark.event.score is None else f"score {mark.event.score:.2f}"
             return tooltip("  ".join(cell for cell in (*_cells(mark), score) if cell))
         if role == Role.ForegroundRole and mark.verdict == "rejected":
-            return QColor(self.theme.faint)
+            return QColor(current_theme().faint)
         if role == Role.ForegroundRole and index.column() == 1:
-            return QColor(self.theme.text) if mark.role == "bad" else self.theme.mark_colour(mark)
+            return QColor(current_theme().text) if mark.role == "bad" else current_theme().mark_colour(mark)
         return None
 
 
@@ -99,14 +98,14 @@ class MarkList(QTableView):
         for column, width in enumerate((78, 74, 46)):
             self.setColumnWidth(column, width)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.clicked.connect(self._choose)
+        self.clicked.connect(lambda index: self.chosen.emit(self._model.rows[index.row()].key))
 
-    def show_marks(self, marks: Marks, theme: Theme, follow: bool) -> None:
-        """With `follow` it shows the latest marks, except while the pointer is on it."""
-        if marks.listed != self._model.rows or theme != self._model.theme:
+    def show_marks(self, marks: MarkIndex, follow: bool) -> None:
+        """List the marks. With `follow`, scroll to the latest, except while the pointer is on the list."""
+        if marks.listed != self._model.rows:
             position = self.verticalScrollBar().value()
             self._model.beginResetModel()
-            self._model.rows, self._model.theme = marks.listed, theme
+            self._model.rows = marks.listed
             self._model.endResetModel()
             self.doItemsLayout()
             self.verticalScrollBar().setValue(position)
@@ -121,9 +120,6 @@ class MarkList(QTableView):
         if scroll:
             self.scrollTo(self._model.index(row, 0))
 
-    def _choose(self, index: QModelIndex) -> None:
-        self.chosen.emit(self._model.rows[index.row()].key)
-
 
 class CountTable(QTableWidget):
     """A row for each type; a column for each run, the latest first, and one for the time between runs."""
@@ -136,10 +132,10 @@ class CountTable(QTableWidget):
         self._shown: object = None
         plain_table(self)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.cellClicked.connect(self._choose)
+        self.cellClicked.connect(lambda row, _: self.chosen.emit(self.clusters[row]))
 
-    def show_marks(self, marks: Marks, theme: Theme) -> None:
-        counts, runs = marks.counts(), [run.run for run in reversed(marks.runs)]
+    def show_marks(self, marks: MarkIndex) -> None:
+        counts, runs, theme = marks.counts(), [run.run for run in reversed(marks.runs)], current_theme()
         if self._shown == (counts, runs, theme):
             return
         self._shown, self.clusters = (counts, runs, theme), list(counts)
@@ -159,6 +155,3 @@ class CountTable(QTableWidget):
     def highlight(self, cluster: int | None) -> None:
         if cluster in self.clusters:
             self.selectRow(self.clusters.index(cluster))
-
-    def _choose(self, row: int, column: int) -> None:
-        self.chosen.emit(self.clusters[row])

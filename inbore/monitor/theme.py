@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from PySide6.QtGui import QColor, QPalette
+from PySide6.QtWidgets import QApplication
 
 from inbore.head.montages import Side
 from inbore.session.marks import Mark
@@ -20,7 +21,7 @@ class Theme:
     faint: str
     grid: str
     selection: str
-    veil: str
+    bad_shade: str
     left: str
     right: str
     ecg: str
@@ -61,7 +62,7 @@ LIGHT = Theme(
     faint="#69707a",
     grid="#b9c2bb",
     selection="#bfd9f7",
-    veil="#ffcf57",
+    bad_shade="#ffcf57",
     left="#123a94",
     right="#9c1c1c",
     ecg="#14692f",
@@ -74,12 +75,17 @@ DARK = Theme(
     faint="#949ca8",
     grid="#444c57",
     selection="#2d5382",
-    veil="#85610a",
+    bad_shade="#85610a",
     left="#8fbcff",
     right="#ff9d94",
     ecg="#6fd98f",
     types=("#ffa040", "#c79bff", "#4dd0e1", "#ff80ab", "#b2d948", "#ffe066"),
 )
+
+
+def current_theme() -> Theme:
+    """The theme whose palette the application has. Qt repaints every widget when that palette changes."""
+    return DARK if QApplication.palette().window().color() == QColor(DARK.window) else LIGHT
 
 
 def tinted(colour: QColor | str, opacity: float) -> QColor:

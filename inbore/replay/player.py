@@ -13,17 +13,17 @@ from inbore.stream.lsl.outlets import Amplifier, clock
 
 CHUNK_S = 0.01  # as the amplifiers' connectors send
 READ_S = 1.0  # from the file at once, since some formats are slow to seek in
-LOOK_EVERY_S = 0.02  # for a receiver: too short to notice
+POLL_S = 0.02  # for a receiver: too short to notice
 
 
-def wait_for_receiver(amplifier: Amplifier, patience_s: float, stopped: Callable[[], bool]) -> None:
-    deadline_s = time.monotonic() + patience_s
+def wait_for_receiver(amplifier: Amplifier, timeout_s: float, stopped: Callable[[], bool]) -> None:
+    deadline_s = time.monotonic() + timeout_s
     while not amplifier.has_receiver and not stopped() and time.monotonic() < deadline_s:
-        time.sleep(LOOK_EVERY_S)
+        time.sleep(POLL_S)
 
 
 class Player:
-    """Samples are stamped at the recording's own rate whatever the speed, so a receiver sees no gap in them.
+    """Sends a recording, stamped at its own rate whatever the speed, so that a receiver sees no gap.
 
     Samples that the recording lacks go out as the NaN rows they are, which keeps them exactly in place.
     """
@@ -35,7 +35,7 @@ class Player:
         self._markers = sorted(markers, key=lambda marker: marker.sample)
 
     def play(self, amplifier: Amplifier, speed: float, stopped: Callable[[], bool], progress: Progress = silent) -> int:
-        """Returns how many samples were sent."""
+        """Play until the end or until `stopped`, and return how many samples were sent."""
         markers, sent, start_s = deque(self._markers), 0, clock()
         for chunk in self._chunks(max(1, round(min(CHUNK_S * speed, READ_S) * self._rate_hz))):
             stop = sent + len(chunk)

@@ -10,7 +10,7 @@ from inbore.dsp.display import READING_BAND_HZ, round_up
 from inbore.files import Recording
 from inbore.head.electrodes import Electrodes
 from inbore.head.montages import Montages, Trace, weight_matrix
-from inbore.report.excerpts import Stretches, read_centred, spread
+from inbore.report.excerpts import ExcerptStarts, read_centred, spread
 from inbore.report.svg import AMBER, GREEN, GREY, INK, LEFT, RED, WIDTH, Drawing, Figure, x_axis
 from inbore.session.marks import SEIZURE
 from inbore.session.reader import Session
@@ -35,9 +35,9 @@ _COLOURS = {"left": "#123a94", "right": "#9c1c1c", "middle": INK, "ecg": GREEN}
 
 
 def clearest_page(session: Session, electrodes: Electrodes) -> Figure:
-    stretches = Stretches(session, PAGE_S)
-    starts_s, words = stretches.telling()
-    start_s = _best_start(starts_s, stretches.length_s, session.spikes())
+    excerpts = ExcerptStarts(session, PAGE_S)
+    starts_s, words = excerpts.most_informative()
+    start_s = _best_start(starts_s, excerpts.length_s, session.spikes())
     return _page(session, electrodes, start_s, f"The cleaned EEG {words}")
 
 
@@ -47,7 +47,7 @@ def seizure_page(session: Session, electrodes: Electrodes, seizure: Event) -> Fi
 
 
 def _page(session: Session, electrodes: Electrodes, start_s: float, subject: str) -> Figure:
-    """In the montage, polarity and colours with which the monitor opens."""
+    """A page of cleaned EEG in the montage, polarity and colours with which the monitor opens."""
     layout, montages = session.layout, Montages(session.layout, electrodes)
     traces = _fitting(montages.traces(montages.names[0], session.bad_channels()))
     span_s = (start_s, min(start_s + PAGE_S, session.clean.duration_s))
@@ -62,16 +62,16 @@ def _page(session: Session, electrodes: Electrodes, start_s: float, subject: str
 
 
 def before_and_after(session: Session, electrodes: Electrodes) -> Figure:
-    """The same seconds twice, around a spike if one lies in a telling stretch."""
-    stretches, layout = Stretches(session, TRACE_S), session.layout
-    starts_s, words = stretches.telling()
-    start_s = _best_start(starts_s, stretches.length_s, session.spikes())
-    span_s = (start_s, start_s + stretches.length_s)
+    """The same seconds before and after cleaning, around a spike if one lies in an informative stretch."""
+    excerpts, layout = ExcerptStarts(session, TRACE_S), session.layout
+    starts_s, words = excerpts.most_informative()
+    start_s = _best_start(starts_s, excerpts.length_s, session.spikes())
+    span_s = (start_s, start_s + excerpts.length_s)
     traces = _fitting(Montages(layout, electrodes).traces("Referential", session.bad_channels()))
     columns = np.array([trace.electrodes[0] for trace in traces], int)
     drawing, left = _labelled(traces, "EEG before and after cleaning"), LEFT
     if session.raw:
-        before = _envelope(read_centred(session.raw, start_s, stretches.length_s, columns), 300)
+        before = _envelope(read_centred(session.raw, start_s, excerpts.length_s, columns), 300)
         _panel(drawing, (left, left + 300), "Before: ", before, traces, span_s)
         left += 330
     _cleaned_panel(drawing, session, traces, left, span_s, "After: ")
@@ -112,12 +112,11 @@ def _cleaned_panel(
         x, end = np.interp((event.onset_s, event.onset_s + event.duration_s), span_s, sides)
         bad = event.kind.startswith("BAD_") and not event.channel
         if event.kind == "heartbeat":
-            drawing.add("rect", x=x - 1, y=bottom - 8, width=3, height=8, fill=GREEN)
+            drawing.rect(x - 1, bottom - 8, 3, 8, GREEN)
         elif event.kind == "spike":
-            drawing.add("rect", x=x - 5, y=_TOP, width=10, height=bottom - _TOP, fill=INK, opacity=_SHADE)
+            drawing.rect(x - 5, _TOP, 10, bottom - _TOP, INK, opacity=_SHADE)
         elif event.kind == SEIZURE or bad:
-            box = {"x": x, "y": _TOP, "width": max(end - x, 4), "height": bottom - _TOP}
-            drawing.add("rect", **box, fill=AMBER if bad else RED, opacity=_SHADE)
+            drawing.rect(x, _TOP, max(end - x, 4), bottom - _TOP, AMBER if bad else RED, opacity=_SHADE)
     weights = weight_matrix(traces, len(session.layout.channels))
     columns = np.flatnonzero(weights.any(axis=1))
     values = _in_display_band(session.clean, span_s[0], span_s[1] - span_s[0], columns) @ weights[columns]
@@ -141,7 +140,7 @@ def _envelope(values: Array, pixels: int) -> Array:
 
 
 def _in_display_band(recording: Recording, start_s: float, length_s: float, columns: Array) -> Array:
-    """Filtered and resampled in one step, in the spectrum of a piece with margins that take up its edge effects."""
+    """(samples, columns) µV, band-passed and resampled by one FFT. Margins take up its edge effects."""
     rate_hz, lead_s = recording.layout.rate_hz, min(_MARGIN_S, start_s)
     values = np.nan_to_num(read_centred(recording, start_s - lead_s, lead_s + length_s + _MARGIN_S, columns))
     group = max(min(int(rate_hz // _FILTERED_RATE_HZ), len(values)), 1)

@@ -11,7 +11,7 @@ from inbore.files import Recording
 from inbore.session.events import EVENTS_FILE, in_order, read_events
 from inbore.session.info import read_info
 from inbore.session.marks import OPERATOR, SEIZURE, merge_operator_spikes, operator_type, role_of
-from inbore.session.matching import Translation, Types
+from inbore.session.matching import ReviewTransfer, TypeMapping
 from inbore.session.reader import is_session
 from inbore.session.review import Review
 from inbore.session.writer import SessionWriter
@@ -26,7 +26,7 @@ def session_of(recording: Recording) -> Path | None:
 
 
 def carry_over(origin: Path, folder: Path, writer: SessionWriter) -> dict[str, Any]:
-    """Call it once all else is written. Returns what `session.json` is to say; the earlier session is only read."""
+    """Copy marks and decisions from `origin`, only read, once all else is written. Returns keys for `session.json`."""
     found: dict[str, Any] = {}
     with contextlib.suppress(InputError):  # a damaged session.json is one reason for cleaning again
         found = {key: value for key, value in read_info(origin).items() if key == "patient" and value}
@@ -41,14 +41,14 @@ def carry_over(origin: Path, folder: Path, writer: SessionWriter) -> dict[str, A
         earlier = None
         warnings.append(f"The review's decisions could not be carried over. {error}")
     detected = _events(folder)
-    types = Types(events, detected)
+    types = TypeMapping(events, detected)
     own = [*_operators_remarks(events, detected), *_operators_spikes(events, types)]
     writer.add_events(own)
     records, unmatched = [], []
     if earlier and earlier.records:
         review = Review(folder, _events(folder))
-        translation = Translation(earlier, review, types)
-        records, unmatched = translation.records, translation.unmatched
+        transfer = ReviewTransfer(earlier, review, types)
+        records, unmatched = transfer.records, transfer.unmatched
         review.store(records)
     if own or records or unmatched:
         counts = {"marks": len(own), "decisions": len(records)}
@@ -62,15 +62,15 @@ def _events(folder: Path) -> list[Event]:
 
 
 def _operators_remarks(earlier: list[Event], detected: list[Event]) -> list[Event]:
-    """A note or a seizure that came as a marker of the input is there already."""
+    """The operator's notes and seizures, except those that came as markers of the input and are there already."""
     known = {(round(event.onset_s, 2), event.value) for event in detected if event.kind == "marker"}
     notes = (event for event in earlier if event.kind == "marker" and role_of(event))
     own = [note for note in notes if (round(note.onset_s, 2), note.value) not in known]
     return own + [event for event in earlier if event.kind == SEIZURE and event.value == OPERATOR]
 
 
-def _operators_spikes(earlier: list[Event], types: Types) -> list[Event]:
-    """One that confirmed a detected spike takes its time and type."""
+def _operators_spikes(earlier: list[Event], types: TypeMapping) -> list[Event]:
+    """The operator's spikes. One that confirmed a detected spike takes its time and type."""
     confirmed = (mark.event for mark in merge_operator_spikes(earlier) if mark.verdict == "accepted")
     untyped = operator_type(earlier)
     return [

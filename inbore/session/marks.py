@@ -55,7 +55,7 @@ class Mark:
 
 
 def role_of(event: Event) -> Role | None:
-    """None for an event that is no mark, such as a volume or a trigger."""
+    """What kind of mark an event is; None for one that is no mark, such as a volume or a trigger."""
     if event.kind == "marker":
         text = event.value or ""
         return "seizure" if text.casefold() == SEIZURE else "note" if text.startswith(NOTE) else None
@@ -86,7 +86,7 @@ def operator_type(events: Iterable[Event]) -> int:
 
 
 def distinct(marks: Iterable[Mark]) -> list[Mark]:
-    """A second mark with the same key gets `#2`, and so on."""
+    """The marks with unique keys: a second one with the same key gets `#2`, and so on."""
     seen: Counter[str] = Counter()
     named = []
     for mark in marks:
@@ -95,10 +95,10 @@ def distinct(marks: Iterable[Mark]) -> list[Mark]:
     return named
 
 
-def is_near(times_s: list[float], time_s: float, reach_s: float = SAME_SPIKE_S) -> bool:
-    """Whether any of these times, which are in order, lies within reach."""
-    at = bisect_left(times_s, time_s - reach_s)
-    return at < len(times_s) and times_s[at] <= time_s + reach_s
+def is_near(times_s: list[float], time_s: float) -> bool:
+    """Whether any of these times, which are in order, lies within `SAME_SPIKE_S` of `time_s`."""
+    at = bisect_left(times_s, time_s - SAME_SPIKE_S)
+    return at < len(times_s) and times_s[at] <= time_s + SAME_SPIKE_S
 
 
 def joined(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -112,7 +112,7 @@ def joined(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def is_within(spans: list[tuple[float, float]], time_s: float) -> bool:
-    """`spans` are as `joined` leaves them."""
+    """Whether a time lies in any of these spans, which are as `joined` leaves them."""
     at = bisect_left(spans, (time_s, float("inf")))
     return at > 0 and time_s < spans[at - 1][1]
 

@@ -60,7 +60,7 @@ class SpikeType:
 
     @property
     def main_column(self) -> int:
-        """The channel by which a reader would name it."""
+        """The column of the channel by which an EEG reader would name the type."""
         return main_channel(self.average[self.peak])
 
     def dipole_line_mm(self, length_mm: float) -> Array:
@@ -69,7 +69,7 @@ class SpikeType:
         return np.array([position, position + length_mm * moment / (np.linalg.norm(moment) or 1)])
 
 
-class Members(NamedTuple):
+class TypeMembers(NamedTuple):
     """The spikes of one type after review."""
 
     times_s: list[float]
@@ -79,42 +79,44 @@ class Members(NamedTuple):
     """The type's entry in `session.json`, unless the review has outdated it."""
 
 
-def described(description: Mapping[str, Any]) -> SpikeType:
-    """From an entry of the pipeline's status, or of `session.json`."""
+def spike_type_from(description: Mapping[str, Any]) -> SpikeType:
+    """A type from an entry of the pipeline's status, or of `session.json`."""
     fields = {name: description[name] for name in ("cluster", "labels", "rate_hz", "peak")}
     fields |= {name: description.get(name) for name in ("position_mm", "moment", "rre")}
     average = np.nan_to_num(np.asarray(description["average"], np.float32))
     return SpikeType(**fields, average=average, generalised=bool(description.get(GENERALISED)))
 
 
-def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, Members]:
-    """By the number of each type that has spikes outside seizures, largest first."""
+def type_members(session: Session, reviewed: list[Event], bad_labels: list[str]) -> dict[int, TypeMembers]:
+    """The members of each type that has spikes outside seizures, by its number, largest first."""
     stored = {kind["cluster"]: kind for kind in (session.info.get("spikes") or {}).get("types") or []}
-    detected = _by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
+    detected = by_type(spikes_outside_seizures([event for event in session.events if event.value != OPERATOR]))
     same_channels = set(bad_labels) == set(session.info.get("bad_channels") or ())
     members = {}
-    for cluster, spikes in sorted(_by_type(spikes_outside_seizures(reviewed)).items(), key=lambda item: -len(item[1])):
+    for cluster, spikes in by_type(spikes_outside_seizures(reviewed)).items():
+        if not cluster:
+            continue
         times_s = [spike.onset_s for spike in spikes]
         untouched = same_channels and times_s == [spike.onset_s for spike in detected.get(cluster, ())]
         judged = [spike.extra.get("extent") == GENERALISED for spike in spikes if spike.value != OPERATOR]
-        members[cluster] = Members(
+        members[cluster] = TypeMembers(
             times_s, 2 * sum(judged) > len(judged), bad_labels, stored.get(cluster) if untouched else None
         )
     return members
 
 
-def _by_type(spikes: Iterable[Event]) -> dict[int, list[Event]]:
-    types: dict[int, list[Event]] = {}
+def by_type(spikes: Iterable[Event]) -> dict[int | None, list[Event]]:
+    """The spikes of each type, largest type first. Those without a type are under None."""
+    types: dict[int | None, list[Event]] = {}
     for spike in spikes:
-        if spike.cluster:
-            types.setdefault(spike.cluster, []).append(spike)
-    return types
+        types.setdefault(spike.cluster, []).append(spike)
+    return dict(sorted(types.items(), key=lambda item: -len(item[1])))
 
 
-def likest_type(peak_uv: Mapping[str, float], types: Iterable[SpikeType]) -> int | None:
+def most_similar_type(peak_uv: Mapping[str, float], types: Iterable[SpikeType]) -> int | None:
     """The type whose scalp map this one shares, if any."""
-    likeness, cluster = max(((_correlation(peak_uv, kind), kind.cluster) for kind in types), default=(0, 0))
-    return cluster if likeness >= LEAST_CORRELATION else None
+    similarity, cluster = max(((_correlation(peak_uv, kind), kind.cluster) for kind in types), default=(0, 0))
+    return cluster if similarity >= LEAST_CORRELATION else None
 
 
 def _correlation(peak_uv: Mapping[str, float], kind: SpikeType) -> float:
@@ -127,16 +129,16 @@ def _correlation(peak_uv: Mapping[str, float], kind: SpikeType) -> float:
     return float(ours @ theirs / size) if size else 0.0
 
 
-class TypeMaker:
-    """Dipoles lie in the head that `head` names; should that be gone, in the sphere."""
+class SpikeTypeBuilder:
+    """Makes averages and dipoles. Dipoles lie in the head that `head` names; should that be gone, in the sphere."""
 
     def __init__(self, layout: Layout, electrodes: Electrodes, head: str) -> None:
         self._layout, self._electrodes, self._head_name = layout, electrodes, head
         self.in_sphere = head.lower() == "sphere"
 
-    def make(self, cluster: int, members: Members, read: Read) -> SpikeType | None:
-        """None if it must be averaged, and no spike has its whole epoch."""
-        return self.placed(described(members.stored)) if members.stored else self._average(cluster, members, read)
+    def make(self, cluster: int, members: TypeMembers, read: Read) -> SpikeType | None:
+        """The stored type, or else a new average; None if no spike has its whole epoch."""
+        return self.placed(spike_type_from(members.stored)) if members.stored else self._average(cluster, members, read)
 
     def placed(self, spike_type: SpikeType) -> SpikeType:
         """A type as the detector gave it, with the outlines of its head."""
@@ -144,7 +146,7 @@ class TypeMaker:
             return spike_type
         return replace(spike_type, head=self._outlines) if self._given else self._with_dipole(spike_type, None)
 
-    def _average(self, cluster: int, members: Members, read: Read) -> SpikeType | None:
+    def _average(self, cluster: int, members: TypeMembers, read: Read) -> SpikeType | None:
         labels, rate_hz, times_s = self._layout.labels, display_rate_hz(self._layout), members.times_s
         columns = [column for column in self._layout.indices("eeg") if labels[column] not in members.bad_labels]
         before, after, margin = (round(seconds * rate_hz) for seconds in (BEFORE_S, AFTER_S, FILTER_MARGIN_S))
@@ -165,7 +167,7 @@ class TypeMaker:
         return self._with_dipole(spike_type, np.concatenate(backgrounds))
 
     def _with_dipole(self, spike_type: SpikeType, background: Array | None) -> SpikeType:
-        """The fit is weighted by the background, as the detector's is."""
+        """The type with its dipole fitted. The fit is whitened by the background, as the detector's is."""
         electrodes = self._given.electrodes if self._given else self._electrodes
         rows = np.flatnonzero(np.isin(electrodes.labels, spike_type.labels))
         if spike_type.generalised or len(rows) < FEWEST_ELECTRODES:

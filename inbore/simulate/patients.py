@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 
 from inbore.simulate.scenario import Episode, Focus, Mimic, MimicKind, RhythmicDelta, Scenario, Shape, SpikeWave
+from inbore.simulate.signals import log_uniform
 
 SHAPES: dict[Shape, float] = {"spike": 0.2, "polyphasic": 0.55, "polyspike": 0.1, "spike_wave": 0.1, "fast": 0.05}
 WIDTH_S = (0.035, 0.17)
@@ -23,10 +24,6 @@ DELTA_HZ, DELTA_UV = (1.0, 3.5), (30.0, 150.0)
 IMPOSTORS_PER_MIN = (20.0, 55.0)
 
 
-def log_uniform(rng: np.random.Generator, limits: tuple[float, float]) -> float:
-    return float(np.exp(rng.uniform(*np.log(limits))))
-
-
 def random_position(rng: np.random.Generator) -> tuple[float, float, float]:
     direction = rng.normal(size=3)
     direction[2] = abs(direction[2]) - LOWERING
@@ -34,7 +31,7 @@ def random_position(rng: np.random.Generator) -> tuple[float, float, float]:
 
 
 def random_focus(rng: np.random.Generator, amplitude_uv: float) -> Focus:
-    """Of any shape, anywhere in the cortex or generalised."""
+    """A focus of any shape, anywhere in the cortex or generalised."""
     shape = list(SHAPES)[rng.choice(len(SHAPES), p=list(SHAPES.values()))]
     position_mm = random_position(rng)
     return Focus(

@@ -7,7 +7,8 @@ import numpy as np
 
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array, Chunk, Event, Layout, Marker
-from inbore.simulate.background import add_distractors, narrow_lines, ongoing
+from inbore.files import Recording
+from inbore.simulate.background import add_distractors, background_eeg, narrow_lines
 from inbore.simulate.cap import Cap
 from inbore.simulate.episodes import add_episodes
 from inbore.simulate.heart import ecg, heartbeats, pulse_artifact
@@ -67,18 +68,15 @@ class Simulation:
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         """The recording as an amplifier would send it, `size` samples at a time."""
-        positions = [marker.sample for marker in self.markers]
-        for start in range(0, len(self.data), size):
-            first, last = np.searchsorted(positions, [start, start + size])
-            yield Chunk(self.data[start : start + size], self.markers[first:last])
+        return Recording(self.layout, len(self.data), lambda i, j: self.data[i:j], self.markers).chunks(size)
 
 
 def simulate(scenario: Scenario, progress: Progress = silent) -> Simulation:
-    """The same scenario always gives the same recording."""
+    """Simulate a recording. The same scenario always gives the same one."""
     progress("Simulating", 0, 4)
     cap = Cap(scenario)
     posture = Posture(scenario, cap.directions)
-    eeg = ongoing(scenario, cap)
+    eeg = background_eeg(scenario, cap)
     spikes, spike_fields = add_spikes(eeg, scenario, cap)
     episodes = add_episodes(eeg, scenario, cap)
     distractors = add_distractors(eeg, scenario, cap) + add_impostors(eeg, scenario, cap)

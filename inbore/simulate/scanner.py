@@ -21,7 +21,6 @@ from inbore.simulate.waveforms import (
     epi_lobes,
     labelling_lobes,
     response,
-    slice_response,
 )
 
 FILTER_TOLERANCE = 0.01
@@ -79,7 +78,8 @@ class Scanner:
             played &= planned < self._scenario.duration_s
         slices_s, volumes_s = planned[played], planned[played[:, 0], 0]
 
-        table = slice_response(sequence, cutoff_hz)
+        lobes = epi_lobes(sequence.slice_period_s, sequence.echo_spacing_s, multiband=sequence.multiband)
+        table = response(lobes, cutoff_hz)
         gains = np.full(DRIVES, sequence.amplitude_uv / self._peak(table))
         gains[RF] = sequence.rf_uv
         by_slice = np.tile(gains, (sequence.shots, 1))
@@ -118,7 +118,7 @@ class Scanner:
         return float(np.abs(table[::20, :RF] @ self._coupling[:RF]).max())
 
     def _play(self, table: Array, onsets_s: Array, gains: Array) -> None:
-        """Each sample takes the analogue signal's value at its own moment, so what lies above Nyquist aliases."""
+        """Add a response at each onset. Each sample takes its analogue value, so what lies above Nyquist aliases."""
         step_s = STEP_S * self._stretch
         for onset_s, gain in zip(onsets_s, np.broadcast_to(gains, (len(onsets_s), DRIVES)), strict=True):
             rows, times_s = window(self._scenario, onset_s, 0.0, (len(table) - 2) * step_s)

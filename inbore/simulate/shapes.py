@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.simulate.scenario import Shape
-from inbore.simulate.signals import bump
+from inbore.simulate.signals import gaussian
 
 RISE, FALL = 0.2, 0.26  # of the width from foot to foot: a spike rises faster than it falls
 SLOW_WAVE = (0.25, 0.45)  # of a plain spike, relative to its peak
@@ -39,7 +39,7 @@ class Phase(NamedTuple):
     fall_s: float
 
     def wave(self, times_s: Array) -> Array:
-        return self.size * bump(times_s, self.at_s, np.where(times_s < self.at_s, self.rise_s, self.fall_s))
+        return self.size * gaussian(times_s, self.at_s, np.where(times_s < self.at_s, self.rise_s, self.fall_s))
 
 
 def plain_spike(rng: np.random.Generator, width_s: float) -> list[Phase]:
@@ -50,7 +50,7 @@ def plain_spike(rng: np.random.Generator, width_s: float) -> list[Phase]:
 
 
 def draw_phases(rng: np.random.Generator, shape: Shape, width_s: float) -> list[Phase]:
-    """The first phase is the peak, at time zero."""
+    """Draw the phases of a discharge at random. The first is the peak, at time zero."""
     makers = {
         "spike": plain_spike,
         "polyphasic": _polyphasic,
@@ -105,7 +105,7 @@ def _spike_wave(rng: np.random.Generator, width_s: float) -> list[Phase]:
 
 
 def _fast(rng: np.random.Generator, width_s: float) -> list[Phase]:
-    """Its rate sets the width of its waves."""
+    """Paroxysmal fast activity, whose rate sets the width of its waves."""
     period_s = 1 / rng.uniform(*FAST_HZ)
     halves = 2 * round(rng.uniform(*FAST_S) / period_s)
     sizes = np.r_[1, rng.uniform(*SECOND_PEAK, halves - 1)] * (-1) ** np.arange(halves)

@@ -3,7 +3,6 @@
 It works on the stream's XML, which an XDF file stores too, and needs no LSL library.
 """
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from inbore.core.types import Channel
 OUR_OUTPUT = "inbore-output"
 """The source ids of the streams that `--publish` offers begin with this."""
 OUR_AMPLIFIER = "inbore-amplifier"
-"""And those of `replay` and `demo` with this."""
+"""The source ids of the streams of `replay` and `demo` begin with this."""
 MARKER_NUMBERS = "MkIdx"
 """The RDA bridge's last channel: -1, or the running number of a marker on that sample."""
 
@@ -55,7 +54,7 @@ class Header:
 
     @property
     def is_markers(self) -> bool:
-        """Streams of strings at the EEG's rate, as old BrainAmp connectors can send, only repeat the markers."""
+        """Whether it is a marker stream. Strings at the EEG's rate, from old BrainAmp connectors, only repeat one."""
         return self.rate_hz == 0 and (self.format == "string" or self.type.lower().startswith(("marker", "annot")))
 
     @property
@@ -92,7 +91,7 @@ def parse_header(xml: str) -> Header:
 
 
 def declared_channels(header: Header) -> list[Declared]:
-    """One for each channel, described or not; give them to `channels.describe`."""
+    """A `Declared` for each of the stream's channels, described or not; give them to `channels.describe`."""
     limits.check_channel_count(header.channel_count)
     elements = header.desc.findall("channels/channel")[: header.channel_count]
     elements += [ElementTree.Element("channel")] * (header.channel_count - len(elements))
@@ -100,11 +99,8 @@ def declared_channels(header: Header) -> list[Declared]:
 
 
 def _declared(element: ElementTree.Element, header: Header) -> Declared:
-    label, kind, unit = (
-        _text(element, "label") or _text(element, "name"),
-        _text(element, "type"),
-        _text(element, "unit"),
-    )
+    label = _text(element, "label") or _text(element, "name")
+    kind, unit = _text(element, "type"), _text(element, "unit")
     position = [_number(element, f"location/{axis}") for axis in "XYZ"]
     known: dict[str, Any] = {"position_mm": tuple(position) if None not in position and any(position) else None}
     if (our_kind := _text(element, "inbore/kind")) in _OUR_TYPES:
@@ -151,12 +147,10 @@ def belongs_to(markers: Header, signal: Header) -> bool:
 
 def marker_texts(header: Header, values: Sequence[Any]) -> list[str]:
     """The markers in one sample of a marker stream."""
-    if (
-        header.format != "string" and header.type.lower() == "annotations"
-    ):  # MNE-LSL: a channel for each text, of durations
-        present = [
-            (c.label, float(value)) for c, value in zip(declared_channels(header), values, strict=False) if value
-        ]
+    # MNE-LSL sends a channel for each text, which holds the duration.
+    if header.format != "string" and header.type.lower() == "annotations":
+        pairs = zip(declared_channels(header), values, strict=False)
+        present = [(channel.label, float(value)) for channel, value in pairs if value]
         return [text_with_length(text, duration_s) if says_bad(text) else text for text, duration_s in present]
     if header.name.startswith("Micromed") and len(values) == 2:  # the first is the device's sample number
         values = values[1:]
@@ -171,7 +165,7 @@ def split_marker_number(text: str) -> tuple[int | None, str]:
 
 
 def decode_text(raw: bytes) -> str:
-    """No protocol here states its encoding, and amplifier programs run on Windows."""
+    """Decode UTF-8, or else cp1252: no protocol here states its encoding, and amplifier programs run on Windows."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
@@ -191,5 +185,4 @@ def _text(element: ElementTree.Element, path: str) -> str:
 
 
 def _number(element: ElementTree.Element, path: str) -> float | None:
-    number = parse_number(_text(element, path))
-    return number if number is not None and math.isfinite(number) else None
+    return parse_number(_text(element, path))

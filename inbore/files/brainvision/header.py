@@ -28,14 +28,14 @@ class Header:
     data_file: str
     marker_file: str
     sample_type: str | None
-    """As numpy spells it; None where the samples are text."""
+    """The numpy dtype of a sample; None where the samples are text."""
     by_channel: bool
     """One channel after the other (VECTORIZED), not one sample after the other."""
     entries: dict[str, str]
     """Every key outside the channel lists, in lower case."""
 
     @property
-    def settled(self) -> bool:
+    def written_by_inbore(self) -> bool:
         return all(channel.kind for channel in self.channels)
 
     def count(self, key: str) -> int:
@@ -66,7 +66,7 @@ def read_header(path: Path) -> Header:
         raise InputError(f"{path} has the unknown DataOrientation {orientation[:40]!r}. Export it as MULTIPLEXED.")
     files = (entries.get(key, "").replace("$b", path.stem) for key in ("datafile", "markerfile"))
     return Header(
-        _with_own_facts(channels, text),
+        _with_own_metadata(channels, text),
         rate_hz,
         next(files),
         next(files),
@@ -119,7 +119,7 @@ def _channel(path: Path, lines: dict[str, str], number: int) -> Declared:
 
 
 def _position_mm(entry: str) -> tuple[float, float, float] | None:
-    """From radius, theta and phi. The radius is 0 where there is no position, and 1 where the head has no size."""
+    """Cartesian mm from "radius,theta,phi". A radius of 0 means no position, and 1 a head of no size."""
     numbers = [number for number in map(parse_number, entry.split(",")) if number is not None]
     if len(numbers) != 3 or numbers[0] <= 0:
         return None
@@ -128,8 +128,8 @@ def _position_mm(entry: str) -> tuple[float, float, float] | None:
     return across_mm * math.cos(phi), across_mm * math.sin(phi), radius_mm * math.cos(theta)
 
 
-def _with_own_facts(channels: list[Declared], text: str) -> list[Declared]:
-    """What `header_text` left in the comment. A line that was edited by hand is passed over."""
+def _with_own_metadata(channels: list[Declared], text: str) -> list[Declared]:
+    """Restore the kinds, rails and positions that `header_text` wrote. A line edited by hand is skipped."""
     channels = list(channels)
     for number, line in _OWN_CHANNEL.findall(text):
         try:
@@ -150,7 +150,7 @@ def escape(text: str) -> str:
 
 
 def header_text(stem: str, layout: Layout, resolution_uv: float | None) -> str:
-    """The format has no place for kinds, rails and positions, so they go into its free comment."""
+    """The text of a .vhdr. The format has no place for kinds, rails and positions, so they go into its comment."""
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         "",

@@ -12,23 +12,24 @@ from PySide6.QtWidgets import QApplication, QGridLayout, QSizePolicy, QWidget
 from inbore.core.settings import Settings
 from inbore.core.strings import one_line
 from inbore.core.types import Event
-from inbore.monitor.browser import Browser
-from inbore.monitor.browser_keys import display_keys, moving_keys
+from inbore.monitor.banners import Banner
+from inbore.monitor.browser import Browser, OwnMontages
+from inbore.monitor.browser_keys import browser_keys
 from inbore.monitor.keys import KeyList, Shortcut, hint_line, run_shortcut
 from inbore.monitor.packets import Signal
 from inbore.monitor.pointing import pointed_spike
-from inbore.monitor.status import Banner, StatusLine
-from inbore.monitor.theme import DARK, LIGHT
+from inbore.monitor.status import StatusLine
+from inbore.monitor.theme import DARK, LIGHT, Theme, current_theme
 from inbore.monitor.viewable import Viewable
-from inbore.monitor.widgets import button, column
+from inbore.monitor.widgets import box, button
 from inbore.session.marks import SEIZURE, Mark
 
 FIRST_SIZE_PX = (1366, 730)  # the smallest usual screen, less its task bar
 STORED_S = 1e-6  # a mark's time is rounded to this
 
 
-class Reader(Browser):
-    """A subclass stores the marks, and calls `finish` once its own parts exist."""
+class Viewer(Browser):
+    """The base of both windows. A subclass stores the marks, and calls `finish` once its own parts exist."""
 
     def __init__(
         self,
@@ -36,9 +37,10 @@ class Reader(Browser):
         recording: Viewable,
         settings: Settings,
         signals: Sequence[Signal],
+        montages: OwnMontages,
         status_px: int,
     ) -> None:
-        super().__init__(recording, settings, signals)
+        super().__init__(recording, settings, signals, montages)
         self.setWindowTitle(one_line(title))
         self.faults: list[str] = []
         self.side: QWidget = self.panel
@@ -47,8 +49,7 @@ class Reader(Browser):
         self.status, self.alarms, self.notices = StatusLine(status_px), Banner(alarm=True), Banner(alarm=False)
 
     def finish(self, shortcuts: list[Shortcut], *bars: QWidget) -> None:
-        self.shortcuts = [*moving_keys(self), *display_keys(self), *self._marking_keys(), *shortcuts]
-        self.shortcuts += self._window_keys()
+        self.shortcuts = [*browser_keys(self), *self._marking_keys(), *shortcuts, *self._window_keys()]
         self.key_list: KeyList = KeyList(self.shortcuts, self)
         self.footer.hint = hint_line(self.shortcuts)
         self.footer.say("")
@@ -61,12 +62,8 @@ class Reader(Browser):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setFocus()
         self.resize(*FIRST_SIZE_PX)
-        self._apply_theme()
+        self._set_theme(LIGHT)
         self.lay_out_traces()
-
-    def cover_traces(self, cover: QWidget) -> None:
-        """It lies over the traces whenever it is shown."""
-        self._grid.addWidget(cover, 1, 0)
 
     def run(self) -> None:
         """Fill the screen, until the window is closed."""
@@ -80,7 +77,7 @@ class Reader(Browser):
             sys.excepthook = usual
 
     def _fail(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        """Qt carries on after an exception, which would leave a frozen page looking like a current one."""
+        """Show an exception as an alarm: Qt carries on, which would leave a frozen page looking current."""
         if not self.faults:
             traceback.print_exception(error)
             self.faults = [f"The display has failed and may be wrong: {kind.__name__}: {error}"]
@@ -97,7 +94,7 @@ class Reader(Browser):
         raise NotImplementedError
 
     def reject(self, mark: Mark) -> None:
-        """A spike, or a seizure that the detector raised."""
+        """Reject a spike, or a seizure that the detector raised."""
         raise NotImplementedError
 
     @property
@@ -129,7 +126,7 @@ class Reader(Browser):
     def start_note(self) -> None:
         self.footer.start_note(self.pointed_s)
 
-    def in_sight(self) -> Mark | None:
+    def visible_selection(self) -> Mark | None:
         """The selected mark, if it is on the page: nothing is decided unseen."""
         mark = self.selection
         if mark and mark.event.onset_s <= self.start_s + self.page_s and mark.stop_s >= self.start_s:
@@ -142,17 +139,17 @@ class Reader(Browser):
         super().select(key)
 
     def correct_note(self) -> None:
-        """The selected one; or the one just written, also once it has left the page."""
+        """Edit the selected note; or the one just written, also once it has left the page."""
         noted_s = self._just_noted_s
         written = () if noted_s is None else self.marks.listed_between(noted_s - STORED_S, noted_s + STORED_S)
         notes = [mark for mark in written if mark.role == "note"]
-        if (mark := notes[-1] if notes else self.in_sight()) and mark.role == "note":
+        if (mark := notes[-1] if notes else self.visible_selection()) and mark.role == "note":
             self.footer.start_note(mark.event.onset_s, mark)
         elif mark:
             self.footer.say("Only a note has a text to correct.")
 
     def delete_mark(self) -> None:
-        if (mark := self.in_sight()) and mark.by_person and mark.role != "spike":
+        if (mark := self.visible_selection()) and mark.by_person and mark.role != "spike":
             self.change_remark(mark, None)
         elif mark:
             self.reject(mark)
@@ -180,10 +177,10 @@ class Reader(Browser):
         ]
 
     def _arrange(self, bars: Sequence[QWidget]) -> None:
-        grid = self._grid = QGridLayout(self)
+        grid = self.grid = QGridLayout(self)
         grid.setContentsMargins(4, 4, 4, 2)
         grid.setSpacing(3)
-        top = column(self.status, self.alarms, self.notices, self.controls, *bars, spacing=3)
+        top = box(self.status, self.alarms, self.notices, self.controls, *bars, spacing=3, vertical=True)
         top.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         grid.addWidget(top, 0, 0, 1, 3)
         grid.addWidget(self.view, 1, 0)
@@ -201,12 +198,10 @@ class Reader(Browser):
         self.redraw()
 
     def switch_theme(self) -> None:
-        self.theme = DARK if self.theme is LIGHT else LIGHT
-        self._apply_theme()
+        self._set_theme(DARK if current_theme() is LIGHT else LIGHT)
 
-    def _apply_theme(self) -> None:
-        QApplication.setPalette(self.theme.palette())
-        self.view.theme = self.overview.theme = self.theme
-        self.panel.set_theme(self.theme)
+    def _set_theme(self, theme: Theme) -> None:
+        QApplication.setPalette(theme.palette())
+        self.panel.apply_theme()
         self.show_marks(self.marks)
         self.update()

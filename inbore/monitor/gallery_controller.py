@@ -11,9 +11,9 @@ from inbore.core.types import Array, Event
 from inbore.dsp.display import derive, display_rate_hz, largest_traces
 from inbore.head.montages import weight_matrix
 from inbore.monitor.decisions import Decisions
-from inbore.monitor.gallery import AFTER_S, BEFORE_S, TRACES, Gallery, Pageful
+from inbore.monitor.gallery import AFTER_S, BEFORE_S, TRACES, Gallery, GalleryPage
 from inbore.monitor.keys import Shortcut
-from inbore.monitor.reader import Reader
+from inbore.monitor.viewer import Viewer
 from inbore.session.marks import SAME_SPIKE_S, Mark
 from inbore.session.spike_types import Read
 
@@ -24,10 +24,10 @@ PROPOSED = "proposed@"
 HINTS = ("Click  reject", "Right click  accept", "A X  accept, reject the rest", "← →  turn", "Shift+click  see in EEG")
 
 
-class Sorter:
-    def __init__(self, reader: Reader, decisions: Decisions, read_clean: Read) -> None:
+class GalleryController:
+    def __init__(self, viewer: Viewer, decisions: Decisions, read_clean: Read) -> None:
         self.gallery = Gallery()
-        self._reader, self._decisions, self._read = reader, decisions, read_clean
+        self._viewer, self._decisions, self._read = viewer, decisions, read_clean
         self._first = 0
         self._cluster: int | None = None
         self._found: tuple[Event, list[float]] | None = None
@@ -38,14 +38,14 @@ class Sorter:
         self.gallery.opened.connect(self._open)
         self.gallery.turned.connect(self.turn)
         self.gallery.resized.connect(self.refresh)
-        reader.panel.marks.chosen.connect(self._leave_for)
+        viewer.panel.marks.chosen.connect(lambda _: self.toggle() if self.active else None)
 
     @property
     def active(self) -> bool:
         return not self.gallery.isHidden()
 
     def keys(self) -> list[Shortcut]:
-        """While the gallery is open, these come before the reader's."""
+        """The gallery's shortcuts, which come before the viewer's while it is open."""
         turns = {"Left": -1, "PgUp": -1, "J": -1, "K": 1, "Right": 1, "PgDown": 1}
         judging = {"A": partial(self.judge_rest, True), "X": partial(self.judge_rest, False)}
         return [
@@ -55,13 +55,13 @@ class Sorter:
         ]
 
     def toggle(self) -> None:
-        """Opens at the first mark of the chosen type that is not decided, or returns to what a search found."""
-        reader, footer = self._reader, self._reader.footer
+        """Close the gallery, or open it: at the type's first undecided mark, or at what a search found."""
+        viewer, footer = self._viewer, self._viewer.footer
         if self.active:
             footer.hint, self._found = self._usual_hint, None
         else:
             self._usual_hint, footer.hint = footer.hint, "   ·   ".join((*HINTS, "G  back"))
-            reader.escape()
+            viewer.escape()
             self._cluster = None if self._found is None else self._cluster
         self.gallery.setVisible(not self.active)
         footer.say("")
@@ -69,7 +69,7 @@ class Sorter:
 
     def show_found(self, example: Event, times_s: list[float]) -> None:
         self._found, self._first, self._cluster = (example, times_s), 0, example.cluster
-        self._reader.panel.choose_type(example.cluster)
+        self._viewer.panel.choose_type(example.cluster)
         (self.refresh if self.active else self.toggle)()
 
     def turn(self, pages: int) -> None:
@@ -79,25 +79,24 @@ class Sorter:
         self.refresh()
 
     def judge_rest(self, accept: bool) -> None:
-        if self._judge([mark for mark in self.gallery.pageful.marks if mark.undecided], accept):
+        if self._judge([mark for mark in self.gallery.page.marks if mark.undecided], accept):
             self.turn(1)
 
     def refresh(self) -> None:
         if not self.active:
             return
-        reader, capacity = self._reader, self.gallery.capacity
-        if reader.panel.cluster != self._cluster:
-            self._cluster, self._found = reader.panel.cluster, None
+        viewer, capacity = self._viewer, self.gallery.capacity
+        if viewer.panel.cluster != self._cluster:
+            self._cluster, self._found = viewer.panel.cluster, None
             self._first = next((index for index, mark in enumerate(self._marks()) if mark.undecided), 0)
         marks = self._marks()
         self._first = min(self._first, max(len(marks) - 1, 0)) // capacity * capacity
         shown = marks[self._first :][:capacity]
-        self.gallery.theme = reader.theme
-        self.gallery.show_pageful(self._pageful(self._title(marks, len(shown)), shown))
+        self.gallery.show_page(self._page(self._title(marks, len(shown)), shown))
 
     def _of_type(self) -> list[Mark]:
-        """Best first, so that the doubtful ones come together."""
-        return sorted(self._reader.marks.of_type(self._cluster), key=lambda mark: -(mark.event.score or 0))
+        """The chosen type's marks, best first, so that the uncertain ones come together."""
+        return sorted(self._viewer.marks.of_type(self._cluster), key=lambda mark: -(mark.event.score or 0))
 
     def _marks(self) -> list[Mark]:
         if self._found is None:
@@ -107,7 +106,7 @@ class Sorter:
         return [self._marked_at(replace(proposed, onset_s=time_s)) for time_s in times_s]
 
     def _marked_at(self, proposed: Event) -> Mark:
-        near = self._reader.marks.spike_near(proposed.onset_s, SAME_SPIKE_S)
+        near = self._viewer.marks.spike_near(proposed.onset_s, SAME_SPIKE_S)
         return near or Mark(f"{PROPOSED}{proposed.onset_s}", proposed, "candidate")
 
     def _title(self, marks: Sequence[Mark], shown: int) -> str:
@@ -119,16 +118,16 @@ class Sorter:
         scale = f"{BEFORE_S + AFTER_S:g} s each, negative up"
         return f"{name}: {self._first + 1} to {self._first + shown} of {len(marks)}, best first; {state}. {scale}."
 
-    def _pageful(self, title: str, marks: list[Mark]) -> Pageful:
-        reader, layout = self._reader, self._reader.recording.layout
-        traces = reader.montages.traces(reader.controls.montage.value, reader.bad_labels)
+    def _page(self, title: str, marks: list[Mark]) -> GalleryPage:
+        viewer, layout = self._viewer, self._viewer.recording.layout
+        traces = viewer.montages.traces(viewer.controls.montage.value, viewer.bad_labels)
         traces = [trace for trace in traces if trace.side != "ecg" and not trace.bad]
         if not (marks and traces):
-            return Pageful(title, [], [], [], 1)
+            return GalleryPage(title, [], [], [], 1)
         rate_hz, weights = display_rate_hz(layout), weight_matrix(traces, len(layout.channels))
 
         def filtered(epoch: Array) -> Array:
-            return derive(epoch, weights, rate_hz, reader.controls.filters)[round(LEAD_S * rate_hz) :]
+            return derive(epoch, weights, rate_hz, viewer.controls.filters)[round(LEAD_S * rate_hz) :]
 
         if self._chosen[0] != (self._cluster, traces):  # every pageful shows the same traces
             best = [filtered(self._epoch(mark.event.onset_s, rate_hz)) for mark in self._of_type()[:TYPICAL] or marks]
@@ -137,10 +136,10 @@ class Sorter:
         chosen, times_s = self._chosen[1], [mark.event.onset_s for mark in marks]
         self._epochs = {t: self._epochs[t] if t in self._epochs else self._epoch(t, rate_hz) for t in times_s}
         values = [filtered(self._epochs[time_s])[:, chosen] for time_s in times_s]
-        return Pageful(title, marks, [traces[i] for i in chosen], values, reader.controls.sensitivity.value)
+        return GalleryPage(title, marks, [traces[i] for i in chosen], values, viewer.controls.sensitivity.value)
 
     def _epoch(self, time_s: float, rate_hz: float) -> Array:
-        """NaN beyond the ends of the recording."""
+        """(samples, channels) µV around a mark, with a lead for the filters; NaN beyond the recording's ends."""
         start, length = round((time_s - BEFORE_S - LEAD_S) * rate_hz), round((LEAD_S + BEFORE_S + AFTER_S) * rate_hz)
         data, before = self._read(max(start, 0), start + length), max(-start, 0)
         return np.pad(data, ((before, length - before - len(data)), (0, 0)), constant_values=np.nan)
@@ -149,7 +148,7 @@ class Sorter:
         self._judge([mark], accept=not left or mark.verdict == "rejected")
 
     def _judge(self, marks: list[Mark], accept: bool) -> bool:
-        """What a search proposed becomes a mark either way, so that it is not proposed again."""
+        """Accept or reject marks. A search's proposal becomes a mark either way, so it is not proposed again."""
         review = self._decisions.review
 
         def decide() -> None:
@@ -162,16 +161,12 @@ class Sorter:
         event, proposed = mark.event, mark.key.startswith(PROPOSED)
         return self._decisions.review.add(event.onset_s, event.cluster, event.channel) if proposed else mark.key
 
-    def _leave_for(self, key: str) -> None:
-        if self.active:
-            self.toggle()
-
     def _open(self, mark: Mark) -> None:
         found = self._found
         self.toggle()
         self._found = found
         if mark.key.startswith(PROPOSED):
-            self._reader.cursor_s = mark.event.onset_s
-            self._reader.go_to(mark.event.onset_s - self._reader.page_s / 2)
+            self._viewer.cursor_s = mark.event.onset_s
+            self._viewer.go_to(mark.event.onset_s - self._viewer.page_s / 2)
         else:
-            self._reader.select(mark.key)
+            self._viewer.select(mark.key)
