@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import linalg
 
+from inbore.analysis.eloreta import dipole_moments
 from inbore.analysis.maps.cortex import Cortex, cortex_of
-from inbore.analysis.maps.density import dipole_moments
 from inbore.analysis.maps.fmri import map_for, read_activation
 from inbore.analysis.maps.laplacian import realistic_laplacian, spherical_laplacian
 from inbore.analysis.placing import Placement
@@ -17,7 +18,9 @@ from inbore.session.averages import Average, type_title
 FEWEST_ELECTRODES = 16  # the realistic spline spends nine on its polynomial
 _BASELINE_BEFORE_S = 0.08  # even a sharp wave has not begun by then
 _LOWEST_SNR = 3.0  # below it a tenth of the map's power is noise
-_QUIETEST_UV = 1e-6  # keeps the SNR of a noise-free average finite
+_QUIETEST_UV = 1e-6  # keeps ratios finite for an average that is noise-free or flat
+_SOURCES_FOR_WEIGHTS = 2000  # eLORETA's weights are smooth, so a sample of the cortex settles them
+_NOISE_SHARES = (0.02, 0.5)  # the head model's own error is noise too, however many spikes are averaged
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ class Mapper:
         for done, piece in enumerate(pieces, 1):
             leads.append(head.lead_field(piece))
             progress("Lead field of the cortex", done, len(pieces))
-        self._leads = np.concatenate(leads, axis=1)
+        self._unreferenced = linalg.helmert(len(head.electrodes))  # orthonormal rows that each add up to zero
+        self._fields = self._unreferenced @ np.concatenate(leads, axis=1).swapaxes(0, 1)
 
     def __call__(self, cluster: int | None, average: Average, generalised: bool = False) -> SpikeMaps:
         potential = average.data[average.peak]
@@ -76,7 +80,10 @@ class Mapper:
         return SpikeMaps(cluster, average, snr, *laplacians, density, peak_mm, path, plain_peak_mm, generalised)
 
     def _density(self, potential: Array, noise_uv: float, prior: Array | None) -> Array:
-        moments = dipole_moments(self._leads, potential, noise_uv, prior)
+        data = self._unreferenced @ potential
+        noise_share = float(np.clip(noise_uv**2 / max(np.mean(data**2), _QUIETEST_UV**2), *_NOISE_SHARES))
+        stride = max(1, len(self._fields) // _SOURCES_FOR_WEIGHTS)
+        moments = dipole_moments(self._fields, data, noise_share, stride, prior)
         return np.linalg.norm(moments, axis=1) / self.cortex.vertex_area_mm2
 
     def _prior(self, cluster: int | None) -> tuple[Path | None, Array | None]:

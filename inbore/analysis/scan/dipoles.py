@@ -10,7 +10,6 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial.distance import pdist
 
-from inbore.analysis.scan.noise import covariance, whitener
 from inbore.analysis.scan.search import orthonormal
 from inbore.analysis.scan.statistics import OrderMap, Problem
 from inbore.core.types import Array
@@ -36,7 +35,7 @@ class Dipoles:
 
 class FreeFit:
     def __init__(self, problem: Problem, head: Head) -> None:
-        self._head, self._whiten = head, whitener(covariance(problem.background))
+        self._head, self._whiten = head, problem.whiten
         data = self._whiten @ problem.data[problem.window].T
         self._data = data / np.linalg.norm(data)
 
@@ -71,7 +70,7 @@ class FreeFit:
         grid = box(best.positions_mm[0] - _REGION_REACH_MM, best.positions_mm[0] + _REGION_REACH_MM, _REGION_STEP_MM)
         points_mm = grid.points_mm(grid.values == 0)
         inside = np.flatnonzero(self._head.inside(points_mm, _UNDER_SKULL_MM - _NUDGE_MM))
-        bases = orthonormal(np.tensordot(self._whiten, self._head.lead_field(points_mm[inside]), 1).swapaxes(0, 1))
+        bases = orthonormal(self._whiten @ self._head.lead_field(points_mm[inside]).swapaxes(0, 1))
         explained = ((self._data.T @ bases) ** 2).sum(axis=(1, 2))
         grid.values.flat[inside] = explained * (explained >= REGION_SHARE * best.explained)
         return grid

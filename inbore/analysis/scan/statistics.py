@@ -1,6 +1,7 @@
 """The statistical maps of Bénar et al. (2005), IEEE Transactions on Biomedical Engineering 52(3)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -58,6 +59,11 @@ class Problem:
     rate_hz: float
     background: Background
 
+    @cached_property
+    def whiten(self) -> Array:
+        """(rank, channels): the matrix that whitens the background."""
+        return whitener(covariance(self.background))
+
     @property
     def snr(self) -> float:
         """Power in the window over that of the background."""
@@ -82,8 +88,7 @@ def statistical_maps(
     progress: Progress = silent,
 ) -> list[OrderMap]:
     """`lead_fields` is (channels, points, 3) in µV per nA·m."""
-    whiten = whitener(covariance(problem.background))
-    rank = len(whiten)
+    whiten, rank = problem.whiten, len(problem.whiten)
     if rank + 1 < channels_needed(sources):
         raise InputError(
             f"Only {rank + 1} channels are independent of each other, and {sources} source(s) need "

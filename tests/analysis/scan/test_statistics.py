@@ -12,7 +12,7 @@ from benchmarks.scan_cases import (
     unwhitened_music,
     with_noise,
 )
-from inbore.analysis.scan.comparisons import as_forward, eloreta, music
+from inbore.analysis.scan.comparisons import eloreta, music
 from inbore.analysis.scan.noise import FOLDS, covariance, fit_null, whitener
 from inbore.analysis.scan.statistics import Problem, statistical_maps
 
@@ -65,6 +65,20 @@ def test_whitening_drops_the_reference_and_a_removed_component():
     np.testing.assert_allclose(whiten.sum(axis=1), 0, atol=1e-6)
 
 
+def as_forward(evoked, lead_fields):
+    """MNE cannot make a forward solution from a matrix, so one is computed for a stand-in geometry and overwritten."""
+    rng = np.random.default_rng(0)
+    channels, points, _ = lead_fields.shape
+    places = dict(zip(evoked.ch_names, rng.uniform(0.04, 0.06, (channels, 3)), strict=True))
+    evoked.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    positions = {"rr": rng.uniform(-0.03, 0.03, (points, 3)), "nn": np.tile([0.0, 0.0, 1.0], (points, 1))}
+    sphere = mne.make_sphere_model((0, 0, 0), 0.09, relative_radii=(0.9, 1.0), sigmas=(0.3, 0.1))
+    forward = mne.make_forward_solution(evoked.info, None, mne.setup_volume_source_space(pos=positions), sphere)
+    forward["sol"]["data"][:] = 1e3 * lead_fields.reshape(channels, -1)  # from µV per nA·m to V per A·m
+    forward["_orig_sol"] = forward["sol"]["data"].copy()
+    return forward
+
+
 def test_music_eloreta_and_mnes_own_music_find_one_dipole():
     rng = np.random.default_rng(0)
     signal = np.outer(np.hanning(34), referenced(FIELDS)[:, 123] @ (1.0, 2.0, -1.0))
@@ -76,4 +90,7 @@ def test_music_eloreta_and_mnes_own_music_find_one_dipole():
         evoked.set_eeg_reference(projection=True)
         noise = mne.Covariance(covariance(problem.background), evoked.ch_names, [], evoked.info["projs"], 1000)
         dipole = mne.beamformer.rap_music(evoked, forward, noise, 1)[0]
+        inverse = mne.minimum_norm.make_inverse_operator(evoked.info, forward, noise, loose=1.0, depth=None)
+        moments = mne.minimum_norm.apply_inverse(evoked, inverse, 1 / 9, "eLORETA").data[:, problem.window]
+    np.testing.assert_allclose(eloreta(problem, FIELDS), 1e3 * np.sqrt(np.mean(moments**2, axis=1)), rtol=1e-5)
     np.testing.assert_allclose(dipole.pos[0], forward["source_rr"][123])
