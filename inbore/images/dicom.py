@@ -39,8 +39,6 @@ class Header:
     instance: str
     """The same in two copies of a file."""
     kind: Literal["bold", "t1", "other"]
-    reason: str
-    """What a series of the kind "other" is."""
     tr_s: float | None
     echo_s: float | None
     volume: int
@@ -140,7 +138,6 @@ def _header(path: Path, dataset: Dataset) -> Header:
     fields = _as_sidecar(dataset)
     slices = slices_in_mosaic(dataset) or int(dataset.get("NumberOfFrames") or 1)
     slices_in_volume = slices if slices > 1 else _slices_in_volume(dataset)
-    kind = kind_of(fields)
     return Header(
         path=path,
         patient=patient_of(dataset),
@@ -148,8 +145,7 @@ def _header(path: Path, dataset: Dataset) -> Header:
         series_number=int(dataset.get("SeriesNumber") or 0),
         description=fields["SeriesDescription"],
         instance=str(dataset.SOPInstanceUID),
-        kind=kind.name,
-        reason=kind.reason,
+        kind=kind_of(fields).name,
         tr_s=fields["RepetitionTime"],
         echo_s=fields["EchoTime"],
         volume=_volume_number(dataset, slices, slices_in_volume),

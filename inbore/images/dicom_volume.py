@@ -12,12 +12,10 @@ from inbore.core.errors import InputError
 from inbore.core.types import Array
 from inbore.files.pieces import library_errors
 from inbore.images.dicom import Header, attribute, siemens_field, slices_in_mosaic
-from inbore.images.sidecars import seconds_of_day
 from inbore.images.volume import Volume
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _UNEVEN_SHARE = 0.1  # of the slice spacing: far above the rounding of positions, far below a missing slice
-_GE_SLICE_TIMER = 0x0021105E  # seconds
 
 
 class _Slice(NamedTuple):
@@ -27,11 +25,10 @@ class _Slice(NamedTuple):
     """The first pixel, in DICOM's LPS."""
     steps_mm: Array
     """(2, 3): to the next column and to the next row."""
-    time_s: float | None
 
 
-def read_dicom_volume(headers: Sequence[Header]) -> tuple[Volume, Array | None]:
-    """From the files of one volume and echo. Slices lie along the last axis; their times count from the first."""
+def read_dicom_volume(headers: Sequence[Header]) -> Volume:
+    """From the files of one volume and echo. Slices lie along the last axis."""
     slices = []
     for header in headers:
         with library_errors(header.path, "Export it again, without compression."):
@@ -49,7 +46,7 @@ def read_dicom_volume(headers: Sequence[Header]) -> tuple[Volume, Array | None]:
     affine[:3, 2] = (slices[-1].corner_mm - slices[0].corner_mm) / (len(slices) - 1)
     affine[:3, 3] = slices[0].corner_mm
     values = np.stack([one.pixels.T for one in slices], axis=-1).astype(np.float32)
-    return Volume(values, LPS_TO_RAS @ affine), _times_s(slices, headers[0].tr_s)
+    return Volume(values, LPS_TO_RAS @ affine)
 
 
 def _evenly_stacked(slices: list[_Slice]) -> bool:
@@ -59,12 +56,6 @@ def _evenly_stacked(slices: list[_Slice]) -> bool:
     return bool(np.ptp(steps_mm, axis=0).max() < _UNEVEN_SHARE * np.linalg.norm(steps_mm.mean(axis=0)))
 
 
-def _times_s(slices: list[_Slice], tr_s: float | None) -> Array | None:
-    times_s = np.array([one.time_s for one in slices], float)
-    times_s -= times_s.min()
-    return times_s if 0 < times_s.max() < (tr_s or 0) else None
-
-
 def _slices(dataset: Dataset) -> list[_Slice]:
     slices = []
     for index, pixels in enumerate(dataset.pixel_array.reshape(-1, dataset.Rows, dataset.Columns)):
@@ -72,16 +63,8 @@ def _slices(dataset: Dataset) -> list[_Slice]:
         intercept = attribute(dataset, "PixelValueTransformationSequence", "RescaleIntercept", index) or 0
         corner_mm = np.array(attribute(dataset, "PlanePositionSequence", "ImagePositionPatient", index), float)
         values = pixels * float(slope) + float(intercept)
-        slices.append(_Slice(values, corner_mm, _steps_mm(dataset, index), _slice_time_s(dataset, index)))
+        slices.append(_Slice(values, corner_mm, _steps_mm(dataset, index)))
     return slices
-
-
-def _slice_time_s(dataset: Dataset, index: int) -> float | None:
-    if stamp := attribute(dataset, "FrameContentSequence", "FrameAcquisitionDateTime", index):
-        return seconds_of_day(stamp[8:])
-    if str(dataset.get("Manufacturer", "")).startswith("GE") and _GE_SLICE_TIMER in dataset:
-        return float(dataset[_GE_SLICE_TIMER].value)
-    return seconds_of_day(dataset.get("AcquisitionTime"))
 
 
 def _steps_mm(dataset: Dataset, index: int = 0) -> Array:
@@ -100,8 +83,7 @@ def _tiles(dataset: Dataset) -> list[_Slice]:
     margins = np.array([dataset.Columns - columns, dataset.Rows - rows]) / 2
     first_mm = np.array(dataset.ImagePositionPatient, float) + margins @ steps_mm
     step_mm = _stacking_direction(dataset) * float(dataset.SpacingBetweenSlices)
-    times_s = [ms / 1000 for ms in siemens_field(dataset, "MosaicRefAcqTimes")] or [None] * count
-    return [_Slice(tiles[i], first_mm + i * step_mm, steps_mm, times_s[i]) for i in range(count)]
+    return [_Slice(tiles[i], first_mm + i * step_mm, steps_mm) for i in range(count)]
 
 
 def _stacking_direction(dataset: Dataset) -> Array:

@@ -1,4 +1,3 @@
-import numpy as np
 import pydicom
 import pytest
 
@@ -16,12 +15,10 @@ from tests.images.exports import AXES, brightest_mm, marked, write_series
 def test_no_way_of_scanning_swaps_the_sides(tmp_path, kind, axes):
     truth = marked(axes)
     paths = write_series(tmp_path / "in", 3, 1, kind, truth)
-    volume, slice_times_s = read_dicom_volume([read_header(path) for path in reversed(paths)])
+    volume = read_dicom_volume([read_header(path) for path in reversed(paths)])
     (converted,) = convert(find_series(paths, silent)[0], tmp_path / "out")
     for found in (volume, read_volume(converted.path)):
         assert brightest_mm(found) == pytest.approx(brightest_mm(truth), abs=0.01)
-    bright_slices = [np.argwhere(one.values == 900)[0, 2] for one in (volume, truth)]
-    assert slice_times_s[bright_slices[0]] == pytest.approx(bright_slices[1] / 9, abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["mosaic", "enhanced", "slices"])

@@ -39,7 +39,7 @@ def read_image(headers: Sequence[Header]) -> Volume:
     """From the files of one volume and echo. Raises InputError if they are damaged."""
     first = headers[0]
     if not _is_nifti(first.path):
-        return read_dicom_volume(headers)[0]
+        return read_dicom_volume(headers)
     image = open_image(first.path)
     if np.prod(image.shape[3:]) == 1:
         return Volume(read_data(first.path, image).reshape(image.shape[:3]), image.affine)
@@ -75,7 +75,6 @@ def _nifti_headers(path: Path, image: Any, fields: dict[str, Any]) -> list[Heade
             description=name,
             instance=f"{path} {volume}",
             kind=kind.name,
-            reason=kind.reason,
             tr_s=number_in(fields, "RepetitionTime") or in_header,
             echo_s=number_in(fields, "EchoTime") or (int(echo[1]) if (echo := _ECHO.search(stem(path))) else None),
             volume=volume,
