@@ -1,5 +1,6 @@
 """The whole analysis, from files to a folder of results."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -41,7 +42,7 @@ def analyse(
     anatomy = read_volume(options.anatomy) if options.anatomy else None
     if session and not options.runs and len(options.dummies) <= 1:
         bold = in_run_order(bold, warnings)
-    with _work_folder(out) as work:
+    with work_folder(out) as work:
         runs = find_runs(bold, work, warnings, progress)
         if session:
             inputs = from_session(session, runs, options, warnings, progress)
@@ -59,14 +60,19 @@ def analyse(
 
 
 @contextmanager
-def _work_folder(out: Path) -> Iterator[Path]:
-    """Beside the results, not in the system's temporary folder: these are a patient's images, and they are large."""
+def work_folder(out: Path, parts: Sequence[str] = ()) -> Iterator[Path]:
+    """Create `out`, and yield a temporary folder in it. A failure removes its subfolders `parts`, and `out` if new.
+
+    It is beside the results, not in the system's temporary folder: these are a patient's images, and they are large.
+    """
     existed = out.exists()
     create_folder(out)
     try:
         with tempfile.TemporaryDirectory(prefix="working-", dir=out) as work:
             yield Path(work)
     except BaseException:
+        for part in parts:
+            shutil.rmtree(out / part, ignore_errors=True)
         if not existed:
             out.rmdir()
         raise

@@ -1,15 +1,11 @@
 """A whole study: sort the export, run the GLM, register, fit the head, and scan and map the spikes in it."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from inbore.analysis.glm.analysis import analyse
+from inbore.analysis.glm.analysis import analyse, work_folder
 from inbore.analysis.glm.inputs import NoEventsError
 from inbore.analysis.glm.options import Options as GlmOptions
 from inbore.analysis.glm.results import Results
@@ -26,7 +22,6 @@ from inbore.images.export import Export
 from inbore.images.series import mean_volume
 from inbore.images.volume import Volume
 from inbore.session import averages
-from inbore.session.folder import create_folder
 from inbore.session.marks import GENERALISED
 from inbore.session.reader import Session
 
@@ -64,12 +59,10 @@ def examine(session: Session, options: Options, out: Path, progress: Progress = 
     """The detailed results go into `bold`, `scan` and `maps` under `out`."""
     electrodes = averages.good_electrodes(session, options.electrodes)
     findings = _findings(session, electrodes, progress)
-    with _results_folder(out):
-        # Beside the results, not in the system's temporary folder: these are a patient's images, and they are large.
-        with tempfile.TemporaryDirectory(prefix="working-", dir=out) as work:
-            export, t1 = find_images(options.images, options.anatomy, Path(work), progress)
-            glm = _glm(session, export, options, out / "bold", progress)
-            mean_bold = glm.study.mean if glm else mean_volume(export.runs[0])
+    with work_folder(out, ("bold", "scan", "maps")) as work:  # no half of a study stays in the way of the next try
+        export, t1 = find_images(options.images, options.anatomy, work, progress)
+        glm = _glm(session, export, options, out / "bold", progress)
+        mean_bold = glm.study.mean if glm else mean_volume(export.runs[0])
         space = find_space(mean_bold, t1, progress)
         for finding in findings:
             finding.bold = _bold(glm, finding.name, space) if glm else None
@@ -79,21 +72,6 @@ def examine(session: Session, options: Options, out: Path, progress: Progress = 
             placement = Placement(head, space.anatomy, space.template_affine, space.bold_affine)
             notes += add_sources(session, findings, placement, options.electrodes, out, progress)
     return Examination(session, options, export, electrodes, mean_bold, space, head, glm, findings, notes)
-
-
-@contextmanager
-def _results_folder(out: Path) -> Iterator[None]:
-    """A study that fails leaves no half of itself in the way of the next try."""
-    existed = out.exists()
-    create_folder(out)
-    try:
-        yield
-    except BaseException:
-        for part in ("bold", "scan", "maps"):
-            shutil.rmtree(out / part, ignore_errors=True)
-        if not existed:
-            out.rmdir()
-        raise
 
 
 def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Finding]:
