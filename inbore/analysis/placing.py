@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore.core.progress import Progress
 from inbore.core.types import Array
-from inbore.head.model import Head, transform
+from inbore.head.model import Head
 from inbore.images.atlas import Region, name_place
 from inbore.images.registration import Registration, register, register_template
 from inbore.images.volume import Volume, check_oriented, mni_template, read_volume
@@ -26,9 +26,7 @@ class Placement:
     warnings: list[str] = field(default_factory=list)
 
     def region(self, anatomy_mm: Array) -> Region | None:
-        if self.template_affine is None:
-            return None
-        return name_place(transform(np.linalg.inv(self.template_affine), anatomy_mm))
+        return None if self.template_affine is None else name_place(anatomy_mm, self.template_affine)
 
     def in_words(self, head_mm: Array) -> str:
         """Such as "left temporal, at (-52, 8, 20) mm"."""

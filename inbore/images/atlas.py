@@ -4,6 +4,7 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from nibabel.affines import apply_affine
 from scipy.spatial import KDTree
 
 from inbore.core.types import Array
@@ -40,8 +41,9 @@ class Region(NamedTuple):
         return f"{self.side}, {self.lobe}" if self.lobe == UNNAMED else f"{self.side} {self.lobe}"
 
 
-def name_place(mni_mm: Array) -> Region:
-    """The lobe is that of the nearest grey matter."""
+def name_place(point_mm: Array, from_mni: Array | None = None) -> Region:
+    """The side, and the lobe of the nearest grey matter. The point is in MNI space, or where `from_mni` leads."""
+    mni_mm = point_mm if from_mni is None else apply_affine(np.linalg.inv(from_mni), point_mm)
     distances_mm = {lobe: tree.query(mni_mm)[0] for lobe, tree in _lobes().items()}
     nearest, *others = sorted(distances_mm, key=lambda lobe: distances_mm[lobe])
     side: Literal["left", "right", "midline"] = "left" if mni_mm[0] < 0 else "right"

@@ -40,13 +40,12 @@ class Painter:
         self._folder = folder
         self._t1_files: list[Header] = []
         self._t1: Volume | None = None
-        self._to_template: Array | None = None
+        self._from_mni: Array | None = None
         self._named = False
 
     def region(self, position_mm: Array) -> Region | None:
         """Side and lobe, once the template has been fitted."""
-        matrix = self._to_template
-        return None if matrix is None else name_place(apply_affine(matrix, position_mm))
+        return None if self._from_mni is None else name_place(position_mm, self._from_mni)
 
     def paint(self, scene: Scene, name_places: bool) -> None:
         """A failure is told, and stops nothing: the evidence does not depend on the picture."""
@@ -64,7 +63,7 @@ class Painter:
         anatomy = self._t1 or scene.reference
         if name_places and not self._named:
             self._named, found = True, register_template(anatomy, bold=self._t1 is None)
-            self._to_template = self._to_template if found.failure else np.linalg.inv(found.matrix)
+            self._from_mni = self._from_mni if found.failure else found.matrix
             self.region(np.zeros(3))  # loads the atlas in this thread
         self._draw(scene, anatomy)
 

@@ -18,6 +18,7 @@ from inbore.core.progress import Progress, silent
 from inbore.head import Head
 from inbore.head.electrodes import FEWEST, Electrodes
 from inbore.head.model import transform
+from inbore.images.atlas import name_place
 from inbore.images.export import Export
 from inbore.images.series import mean_volume
 from inbore.images.volume import Volume
@@ -108,7 +109,7 @@ def _bold(glm: Results, name: str, space: Space) -> Bold | None:
     clusters = []
     for cluster in result.clusters:
         position_mm = transform(matrix, cluster.position_mm)
-        region = None if space.bold_affine is None else space.region(position_mm)
+        region = None if space.bold_affine is None else name_place(position_mm, space.template_affine)
         voxels_mm = transform(t.affine, np.transpose(np.unravel_index(cluster.voxels, t.values.shape)))
         volume_ml = len(voxels_mm) * float(t.voxel_mm.prod()) / 1000
         clusters.append(BoldCluster(position_mm, region, cluster.peak_t, voxels_mm, volume_ml, cluster.effect_percent))

@@ -13,7 +13,6 @@ from inbore.head.choice import solve_head
 from inbore.head.electrodes import Electrodes
 from inbore.head.fitted import fitted_shape
 from inbore.head.model import transform
-from inbore.images.atlas import Region, name_place
 from inbore.images.registration import MIRRORED, register, register_template
 from inbore.images.volume import Volume, mni_template
 
@@ -32,9 +31,6 @@ class Space:
     agreements: dict[str, float] = field(default_factory=dict)
     """Of each registration that is used."""
     doubts: list[str] = field(default_factory=list)
-
-    def region(self, position_mm: Array) -> Region:
-        return name_place(transform(np.linalg.inv(self.template_affine), position_mm))
 
 
 def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Space:
