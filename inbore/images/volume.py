@@ -30,9 +30,9 @@ class Volume(NamedTuple):
         voxels = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points_mm), -1, 0)
         return ndimage.map_coordinates(self.values, voxels, order=int(smooth), mode="grid-constant")
 
-    def points_mm(self, chosen: Array) -> Array:
-        """(voxels, 3): where the voxels of a mask lie."""
-        return apply_affine(self.affine, np.argwhere(chosen))
+    def points_mm(self, mask: Array | None = None) -> Array:
+        """(voxels, 3): where the voxels of a mask lie, or all voxels."""
+        return apply_affine(self.affine, np.argwhere(np.ones(self.values.shape, bool) if mask is None else mask))
 
     def moved(self, matrix: Array) -> "Volume":
         """The same voxels in another world: what lay at p lies at `matrix` @ p."""
@@ -61,14 +61,14 @@ class Volume(NamedTuple):
         missing_width_mm = np.sqrt(max(voxel_mm**2 - self.voxel_mm.min() ** 2, 0))
         return self.blurred(missing_width_mm / 2).on_grid_of(grid, smooth=True)
 
-    def image(self, space: Literal["aligned", "mni"] = "aligned") -> Any:
+    def image(self, mni: bool = False) -> Any:
         image = nibabel.Nifti1Image(self.values.astype(np.float32), self.affine)
-        image.set_sform(self.affine, space)
+        image.set_sform(self.affine, "mni" if mni else "aligned")
         image.header.set_xyzt_units("mm")
         return image
 
-    def save(self, path: Path, space: Literal["aligned", "mni"] = "aligned") -> None:
-        self.image(space).to_filename(path)
+    def save(self, path: Path, mni: bool = False) -> None:
+        self.image(mni).to_filename(path)
 
 
 def box(low_mm: Array, high_mm: Array, voxel_mm: float) -> Volume:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -102,8 +102,7 @@ def _write_spike_maps(mapper: Mapper, types: list[SpikeMaps], folder: Path) -> N
     ]
     write_table(folder / "scalp.tsv", ("cluster", "channel", "potential", "laplacian", "realistic_laplacian"), rows)
     for maps, density in zip(types, density_volumes(mapper, types), strict=True):
-        space: Literal["aligned", "mni"] = "aligned" if mapper.head.space == "mri" else "mni"
-        density.save(folder / f"spike{maps.cluster or ''}_current_density.nii.gz", space)
+        density.save(folder / f"spike{maps.cluster or ''}_current_density.nii.gz", mni=mapper.head.space != "mri")
 
 
 def density_volumes(mapper: Mapper, types: list[SpikeMaps]) -> list[Volume]:
@@ -112,5 +111,5 @@ def density_volumes(mapper: Mapper, types: list[SpikeMaps]) -> list[Volume]:
     tree = KDTree(sources_mm)
     reach_mm = max(_VOXEL_MM, float(np.median(tree.query(sources_mm, 2)[0][:, 1])))
     grid = box(np.floor(tree.mins - reach_mm), tree.maxes + reach_mm + _VOXEL_MM, _VOXEL_MM)
-    nearest = tree.query(grid.points_mm(grid.values == 0), distance_upper_bound=reach_mm)[1].reshape(grid.values.shape)
+    nearest = tree.query(grid.points_mm(), distance_upper_bound=reach_mm)[1].reshape(grid.values.shape)
     return [Volume(np.append(maps.density, 0)[nearest], grid.affine) for maps in types]

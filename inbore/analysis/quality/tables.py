@@ -6,7 +6,7 @@ import numpy as np
 
 from inbore.analysis.quality.comparison import BANDS, Comparison, Power, SetUp
 from inbore.analysis.quality.verdict import ALPHA
-from inbore.session.events import cell, table_text
+from inbore.session.events import write_table
 
 NAMED_LINES = 4  # in one cell; lines.tsv has all
 BAND_LEGEND = (
@@ -28,27 +28,25 @@ def health_rows(comparison: Comparison) -> list[list[str]]:
 
 
 def write_tables(comparison: Comparison, folder: Path) -> None:
-    bands = [["recording", "band", *_FIGURES, "segments"]]
-    channels = [["recording", "band", "channel", *_FIGURES]]
-    health = [["recording", "channel", "pulse", "flat", "noisy", "clipped"]]
-    lines = [["recording", "frequency", "kind", "height", "amplitude", "channel"]]
+    bands, channels, health = [], [], []
     for set_up in comparison.set_ups:
-        name = cell(set_up.name)
         for row, band in enumerate(BANDS):
-            bands.append([name, band, *_figures(set_up.overall, row), str(set_up.segments)])
+            bands.append([set_up.name, band, *_figures(set_up.overall, row), set_up.segments])
             for column, label in enumerate(comparison.labels):
-                channels.append([name, band, cell(label), *_figures(set_up.by_channel, (row, column))])
+                channels.append([set_up.name, band, label, *_figures(set_up.by_channel, (row, column))])
         pulse_uv = {} if set_up.pulse_uv is None else dict(zip(comparison.labels, set_up.pulse_uv, strict=True))
         for label in dict.fromkeys(comparison.labels + set_up.flat):
-            faults = (str(int(label in named)) for named in (set_up.flat, set_up.noisy, set_up.clipped))
-            health.append([name, cell(label), cell(pulse_uv.get(label)), *faults])
-        lines += [[name, *map(cell, line)] for line in set_up.lines]
-    for stem, rows in {"bands": bands, "channels": channels, "health": health, "lines": lines}.items():
-        (folder / f"{stem}.tsv").write_text(table_text(rows), "utf-8", newline="")
+            faults = (int(label in named) for named in (set_up.flat, set_up.noisy, set_up.clipped))
+            health.append([set_up.name, label, pulse_uv.get(label), *faults])
+    lines = [(set_up.name, *line) for set_up in comparison.set_ups for line in set_up.lines]
+    write_table(folder / "bands.tsv", ("recording", "band", *_FIGURES, "segments"), bands)
+    write_table(folder / "channels.tsv", ("recording", "band", "channel", *_FIGURES), channels)
+    write_table(folder / "health.tsv", ("recording", "channel", "pulse", "flat", "noisy", "clipped"), health)
+    write_table(folder / "lines.tsv", ("recording", "frequency", "kind", "height", "amplitude", "channel"), lines)
 
 
-def _figures(power: Power, index: int | tuple[int, int]) -> list[str]:
-    return [cell(float(getattr(power, name)[index])) for name in _FIGURES]
+def _figures(power: Power, index: int | tuple[int, int]) -> list[float]:
+    return [getattr(power, name)[index] for name in _FIGURES]
 
 
 def _band_cell(power: Power, band: int) -> str:

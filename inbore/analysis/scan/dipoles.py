@@ -68,7 +68,7 @@ class FreeFit:
     def region(self, best: Dipoles) -> Volume:
         """The share that one dipole explains, wherever that is nearly as much as at its best place; else zero."""
         grid = box(best.positions_mm[0] - _REGION_REACH_MM, best.positions_mm[0] + _REGION_REACH_MM, _REGION_STEP_MM)
-        points_mm = grid.points_mm(grid.values == 0)
+        points_mm = grid.points_mm()
         inside = np.flatnonzero(self._head.inside(points_mm, _UNDER_SKULL_MM - _NUDGE_MM))
         bases = orthonormal(self._whiten @ self._head.lead_field(points_mm[inside]).swapaxes(0, 1))
         explained = ((self._data.T @ bases) ** 2).sum(axis=(1, 2))

@@ -61,7 +61,7 @@ def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
         figure.subfigures(len(titles), squeeze=False).flat, titles, units, kind.maps.values(), strict=True
     ):
         peaks = [Mark(grid.points_mm[point], "white", str(n)) for n, point in enumerate(grid.peaks(values), 1)]
-        heat = Heat(Volume(grid.volume(values), grid.affine), unit, signed=False)
+        heat = Heat(grid.volume(values), unit, signed=False)
         draw_slices(row, anatomy, cuts, [heat, *bold, *peaks], beside=title if values.any() else f"{title}: blank")
     return figure
 
@@ -79,7 +79,7 @@ def _cuts(scan: Scan, kind: TypeScan) -> list[Cut]:
 
 def _plain_brain(head: Head) -> Volume:
     grid = box(*head.brain.bounds_mm, _PLAIN_VOXEL_MM)
-    grid.values.flat[:] = head.inside(grid.points_mm(grid.values == 0))
+    grid.values.flat[:] = head.inside(grid.points_mm())
     return grid
 
 

@@ -11,8 +11,7 @@ from inbore.analysis.scan.analysis import Scan, TypeScan
 from inbore.analysis.scan.bold import nearest
 from inbore.analysis.scan.statistics import OrderMap
 from inbore.core.types import Array
-from inbore.images.volume import Volume
-from inbore.session.events import cell, table_text
+from inbore.session.events import write_table
 from inbore.version import __version__
 
 
@@ -24,11 +23,10 @@ def write_files(scan: Scan, folder: Path) -> None:
     for kind in scan.types:
         for name, values in kind.maps.items():
             file, volume = f"{kind.spikes.name}_{name}.nii.gz", grid.volume(values)
-            Volume(volume, grid.affine).save(folder / file, "mni" if head.space == "mni" else "aligned")
+            volume.save(folder / file, mni=head.space == "mni")
             if in_anatomy:
-                moved = Volume(volume, head.anatomy_affine @ grid.affine)
-                moved.save(folder / "anatomy" / file, "aligned" if head.space == "mri" else "mni")
-        (folder / f"{kind.spikes.name}_time-courses.tsv").write_text(_time_courses(kind), "utf-8", newline="")
+                volume.moved(head.anatomy_affine).save(folder / "anatomy" / file, mni=head.space != "mri")
+        _write_time_courses(folder / f"{kind.spikes.name}_time-courses.tsv", kind)
     (folder / "scan.json").write_text(json.dumps(summarise(scan), indent=2, default=str) + "\n", "utf-8")
 
 
@@ -104,11 +102,11 @@ def _about_peak(scan: Scan, kind: TypeScan, point: int, values: Array) -> dict[s
     }
 
 
-def _time_courses(kind: TypeScan) -> str:
+def _write_time_courses(path: Path, kind: TypeScan) -> None:
     rows = [
-        [cell(value) for value in (result.order, number, time_s, *moments)]
+        (result.order, number, time_s, *moments)
         for result in kind.orders
         for number, peak in enumerate(result.peaks, 1)
         for time_s, moments in zip(kind.spikes.average.times_s, peak.moments_nam.T, strict=True)
     ]
-    return table_text([("sources", "peak", "time_s", "main_nam", "second_nam", "third_nam"), *rows])
+    write_table(path, ("sources", "peak", "time_s", "main_nam", "second_nam", "third_nam"), rows)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.findings import Bold, Finding
-from inbore.core.types import Array, Event
+from inbore.core.types import Event
 from inbore.head.electrodes import FEWEST
 from inbore.head.model import Head, transform
 from inbore.images.overlay import Heat, Layer, Mark, Outline, axial, draw_slices, through
@@ -138,6 +138,5 @@ def _surfaces(head: Head) -> list[Outline]:
     step_mm = 3 * _SURFACE_VOXEL_MM
     low_mm, high_mm = head.scalp.bounds_mm
     grid = box(low_mm - step_mm, high_mm + step_mm, step_mm)
-    points_mm: Array = grid.points_mm(grid.values == 0)
-    depths_mm = (surface.depth_mm(points_mm).reshape(grid.values.shape) for surface in (head.brain, head.scalp))
+    depths_mm = (surface.depth_mm(grid.points_mm()).reshape(grid.values.shape) for surface in (head.brain, head.scalp))
     return [Outline(Volume(depth_mm, head.anatomy_affine @ grid.affine), _FIT, smooth=True) for depth_mm in depths_mm]

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.doubts import doubts, remarks
@@ -13,8 +13,8 @@ from inbore.version import __version__
 
 def write_files(exam: Examination, folder: Path) -> None:
     anatomy, registered = exam.space.anatomy, exam.space.bold_affine is not None
-    code: Literal["aligned", "mni"] = "mni" if exam.space.name == "MNI template" else "aligned"
-    anatomy.save(folder / "anatomy.nii.gz", code)
+    mni = exam.space.name == "MNI template"
+    anatomy.save(folder / "anatomy.nii.gz", mni)
     for finding in exam.findings:
         bold = finding.bold if registered else None
         maps = {
@@ -25,7 +25,7 @@ def write_files(exam: Examination, folder: Path) -> None:
         }
         for name, volume in maps.items():
             if volume:
-                volume.on_grid_of(anatomy).save(folder / f"{finding.name}_{name}.nii.gz", code)
+                volume.on_grid_of(anatomy).save(folder / f"{finding.name}_{name}.nii.gz", mni)
     (folder / "study.json").write_text(json.dumps(summarise(exam), indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
