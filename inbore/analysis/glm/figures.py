@@ -1,9 +1,10 @@
 """The page's plots of designs, time courses and responses."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from inbore.analysis.glm.details import Detail, running_correlations
 from inbore.analysis.glm.mean_response import Course, MeanResponse
@@ -11,10 +12,6 @@ from inbore.analysis.glm.model import Design
 from inbore.analysis.glm.responses import DELAYS_S, GLOVER
 from inbore.core.types import Array
 from inbore.report.page import new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 SIGNAL, MODEL, EVENT, BAD = "#1f6fb5", "#d1342b", "#1c2430", "#f3d9a4"
 RUN_GAP_S = 20.0  # drawn between runs
@@ -30,7 +27,7 @@ CORRELATION_AXIS = (-1.15, 1.05)  # with room for the events below
 EVENT_HEIGHT, ERROR_OPACITY, TIME_MARGIN = 0.06, 0.25, 0.01
 
 
-def design_figure(designs: Sequence[Design]) -> "Figure":
+def design_figure(designs: Sequence[Design]) -> Figure:
     """The runs side by side, a row for each regressor; those that leave out single volumes share one."""
     rows: dict[str, Array] = {}
     starts = np.cumsum([0, *(len(design.series.volume_times_s) for design in designs)])
@@ -50,7 +47,7 @@ def design_figure(designs: Sequence[Design]) -> "Figure":
     return figure
 
 
-def cluster_figure(detail: Detail) -> "Figure":
+def cluster_figure(detail: Detail) -> Figure:
     lower = "re" if detail.energies is not None and len(detail.energies) else "rr"
     figure = _figure(TWO_PLOTS_IN if detail.response else PLOT_IN)
     panels = figure.subplot_mosaic(f"cc;{lower}" if detail.response else "c")  # course, response, energy
@@ -70,7 +67,7 @@ def cluster_figure(detail: Detail) -> "Figure":
     return figure
 
 
-def correlation_figure(details: Sequence[Detail]) -> "Figure":
+def correlation_figure(details: Sequence[Detail]) -> Figure:
     figure = _figure(PLOT_IN)
     axes = figure.subplots()
     for (first, second), runs in running_correlations(details).items():
@@ -81,14 +78,14 @@ def correlation_figure(details: Sequence[Detail]) -> "Figure":
     return figure
 
 
-def _figure(height_in: float, left: float = NUMBERS_SHARE) -> "Figure":
+def _figure(height_in: float, left: float = NUMBERS_SHARE) -> Figure:
     """With fixed margins: automatic layout takes as long as the drawing, and a page may hold dozens of these."""
     figure = new_figure(WIDTH_IN, height_in, layout=None)
     figure.subplots_adjust(left, bottom=BELOW_IN / height_in, top=1 - ABOVE_IN / height_in, **SPACING)
     return figure
 
 
-def _draw_response(axes: "Axes", response: MeanResponse, courses: Sequence[Course], sign: float) -> None:
+def _draw_response(axes: Axes, response: MeanResponse, courses: Sequence[Course], sign: float) -> None:
     lags_s, mean = response.lags_s, response.mean
     axes.axhline(0, color="#c8ced6", linewidth=LINE_PT)
     axes.fill_between(
@@ -114,7 +111,7 @@ def _in_a_row(courses: Sequence[Course], values: Sequence[Array]) -> tuple[Array
     return np.concatenate(times_s), np.concatenate([np.r_[run, np.nan] for run in values])
 
 
-def _mark_runs(axes: "Axes", courses: Sequence[Course]) -> None:
+def _mark_runs(axes: Axes, courses: Sequence[Course]) -> None:
     """Events as marks along the bottom, bad stretches as shade."""
     at_height = axes.get_xaxis_transform()
     for course, start_s in zip(courses, _starts_s(courses), strict=True):

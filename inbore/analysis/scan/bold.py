@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,20 +27,9 @@ class BoldCluster:
         peak_mm, voxels_mm = transform(matrix, self.peak_mm), transform(matrix, self.voxels_mm)
         return replace(self, peak_mm=peak_mm, voxels_mm=voxels_mm, t=self.t.moved(matrix))
 
-
-class Nearest(NamedTuple):
-    cluster: BoldCluster
-    distance_mm: float
-    """To its nearest voxel."""
-    peak_distance_mm: float
-
-
-def nearest(clusters: list[BoldCluster], anatomy_mm: Array) -> Nearest | None:
-    def measure(cluster: BoldCluster) -> Nearest:
-        distance_mm = np.linalg.norm(cluster.voxels_mm - anatomy_mm, axis=1).min()
-        return Nearest(cluster, float(distance_mm), float(np.linalg.norm(cluster.peak_mm - anatomy_mm)))
-
-    return min(map(measure, clusters), key=lambda found: found.distance_mm, default=None)
+    def distance_mm(self, point_mm: Array) -> float:
+        """From a point to the cluster's nearest voxel."""
+        return float(np.linalg.norm(self.voxels_mm - point_mm, axis=1).min())
 
 
 class BoldResult:

@@ -1,8 +1,8 @@
 """The scan's figures."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import special
 
 from inbore.analysis.scan.analysis import Scan, TypeScan
@@ -16,10 +16,6 @@ from inbore.images.volume import Volume, box
 from inbore.report.page import new_figure
 from inbore.report.scalp import draw_average, draw_scalp_map
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _GREY, _BLUE, _RED = "#8793a3", "#1f6fb5", "#c8321e"
 _BOLD_COLOURS = {1: "#3dff6e", -1: "#4dc9ff"}
 _AXIAL_SLICES, _ROW_IN = 4, 1.7  # six square panels fill the page's width
@@ -30,7 +26,7 @@ def order_title(order: int) -> str:
     return ("One source", "Two sources", "Three sources")[order - 1]
 
 
-def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None = None) -> "Figure":
+def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None = None) -> Figure:
     average, figure = kind.average, new_figure(10, 2.8)
     noise, spike, scalp = figure.subplots(1, 3, width_ratios=(2, 3, 2))
     piece = kind.background[0][0]
@@ -45,7 +41,7 @@ def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None 
     return figure
 
 
-def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
+def maps_on_anatomy(scan: Scan, kind: TypeScan) -> Figure:
     """A row for each map, in planes of the head model's own axes."""
     grid, to_head = scan.grid, np.linalg.inv(scan.head.anatomy_affine)
     anatomy = scan.placement.anatomy.moved(to_head) if scan.placement.anatomy else _plain_brain(scan.head)
@@ -83,7 +79,7 @@ def _plain_brain(head: Head) -> Volume:
     return grid
 
 
-def null_distributions(orders: list[OrderMap]) -> "Figure":
+def null_distributions(orders: list[OrderMap]) -> Figure:
     figure = new_figure(3.4 * len(orders), 2.6)
     for axes, result in zip(figure.subplots(1, len(orders), squeeze=False)[0], orders, strict=True):
         null = result.null
@@ -101,7 +97,7 @@ def _density(f: Array, dof: tuple[float, float], scale: float) -> Array:
     return np.gradient(special.fdtr(*dof, f / scale), f)
 
 
-def time_courses(kind: TypeScan) -> "Figure":
+def time_courses(kind: TypeScan) -> Figure:
     """One panel for each map that is not blank."""
     orders = [result for result in kind.orders if result.peaks]
     figure, times_ms = new_figure(3.4 * len(orders), 2.6), 1e3 * kind.spikes.average.times_s
@@ -115,6 +111,6 @@ def time_courses(kind: TypeScan) -> "Figure":
     return figure
 
 
-def _show_window(axes: "Axes", scanned_s: Array) -> None:
+def _show_window(axes: Axes, scanned_s: Array) -> None:
     axes.axvspan(1000 * scanned_s[0], 1000 * scanned_s[-1], color="#eef5fc", zorder=0)
     axes.set_xlabel("ms from the peak")

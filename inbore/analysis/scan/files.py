@@ -1,6 +1,7 @@
 """A scan's numbers on disk: `scan.json`, the maps as NIfTI, and the time courses."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from inbore.analysis.scan.analysis import Scan, TypeScan
-from inbore.analysis.scan.bold import nearest
 from inbore.analysis.scan.statistics import OrderMap
 from inbore.core.types import Array
 from inbore.session.events import write_table
@@ -86,18 +86,18 @@ def _about_order(scan: Scan, kind: TypeScan, result: OrderMap) -> dict[str, Any]
 def _about_peak(scan: Scan, kind: TypeScan, point: int, values: Array) -> dict[str, Any]:
     position_mm = scan.grid.points_mm[point]
     anatomy_mm = scan.head.to_anatomy(position_mm)
-    found = nearest(kind.bold, anatomy_mm)
+    nearest = min(kind.bold, key=lambda cluster: cluster.distance_mm(anatomy_mm), default=None)
     return {
         "position": position_mm.round(2).tolist(),
         "anatomy_position": anatomy_mm.round(1).tolist(),
         "value": float(values[point]),
-        "nearest_bold": found
+        "nearest_bold": nearest
         and {
-            "condition": found.cluster.condition,
-            "cluster": found.cluster.number,
-            "peak_t": found.cluster.peak_t,
-            "distance_mm": round(found.distance_mm, 1),
-            "peak_distance_mm": round(found.peak_distance_mm, 1),
+            "condition": nearest.condition,
+            "cluster": nearest.number,
+            "peak_t": nearest.peak_t,
+            "distance_mm": round(nearest.distance_mm(anatomy_mm), 1),
+            "peak_distance_mm": round(math.dist(nearest.peak_mm, anatomy_mm), 1),
         },
     }
 

@@ -1,6 +1,5 @@
 """The average spikes to scan, each with background to match: from a session, or from an MNE evoked file."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,29 +42,19 @@ def background_needed_s(channels: int) -> float:
     return max(_SHORTEST_BACKGROUND_S, np.ceil(_VALUES_PER_CHANNEL * channels / (2 * averages.BAND_HZ[1])))
 
 
-class SpikeInput(ABC):
-    """Opening one finds its electrodes. The head model may lack some of them, so averaging waits until it is known."""
+def open_input(path: Path, positions: str | None) -> "_SessionSpikes | _EvokedFile":
+    """Open an input and find its electrodes. The head model may lack some, so averaging waits for `types`.
 
-    electrodes: Electrodes
-    head = "sphere"
-
-    def __init__(self) -> None:
-        self.warnings: list[str] = []
-
-    @abstractmethod
-    def types(self, electrodes: Electrodes, seed: int, progress: Progress) -> list[SpikeType]:
-        """Largest first; at least one."""
-
-
-def open_input(path: Path, positions: str | None) -> SpikeInput:
+    That returns at least one type, the largest first.
+    """
     if path.is_file() and path.name.lower().endswith((".fif", ".fif.gz")):
         return _EvokedFile(path, positions)
     return _SessionSpikes(path, positions)
 
 
-class _SessionSpikes(SpikeInput):
+class _SessionSpikes:
     def __init__(self, path: Path, positions: str | None) -> None:
-        super().__init__()
+        self.warnings: list[str] = []
         self._session = read_session(path)
         self._times_s = averages.spike_types(self._session)
         self.electrodes = averages.good_electrodes(self._session, positions)
@@ -118,13 +107,14 @@ class _SessionSpikes(SpikeInput):
         return sorted(types, key=lambda kind: -kind.average.count)
 
 
-class _EvokedFile(SpikeInput):
+class _EvokedFile:
     """Each condition is one average spike; its background is what lies well before and after it."""
 
     def __init__(self, path: Path, positions: str | None) -> None:
         import mne
 
-        super().__init__()
+        self.head = "sphere"
+        self.warnings: list[str] = []
         remedy = "Give a file of MNE's Evoked.save(), or a session that `inbore clean` made of a recording."
         with library_errors(path, remedy):
             found = mne.read_evokeds(path, proj=False, verbose="error")
