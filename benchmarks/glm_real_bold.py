@@ -102,7 +102,7 @@ def main(folder, sets=500):
     bold_paths = [path.with_name(path.name.replace("_events.tsv", "_bold.nii.gz")) for path in events_paths]
     with tempfile.TemporaryDirectory() as scratch:
         study = prepare([open_bold(path, None, []) for path in bold_paths], Options(), Path(scratch), [])
-        resels = random_field.mask_resels(study.mask, study.voxel_mm / random_field.smoothness_mm(study))
+        resels = random_field.mask_resels(study.mask, study.mean.voxel_mm / random_field.smoothness_mm(study))
         agreement(study, resels, bold_paths, events_paths)
         for events_per_run in (1, 3, 10, 40):
             false_positives(study, resels, int(sets), events_per_run, Options())

@@ -177,8 +177,8 @@ def command(
         results = analyse(session, bold, events, out, options, progress)
     for warning in results.warnings:
         warn(warning)
-    for sentence in results.pairing():
-        say(sentence)
+    for pair in results.inputs.pairs:
+        say(str(pair))
     for result in results.maps:
         strongest = f"; the strongest has {result.clusters[0]}" if result.clusters else ""
         say(f"{result.name}: {len(result.clusters)} significant cluster(s){strongest}")

@@ -51,7 +51,7 @@ def command(session: Path, out: Path, **given: Any) -> None:
         write_report(exam, out, progress)
     for doubt in doubts(exam):
         warn(doubt)
-    for sentence in exam.glm.pairing() if exam.glm else ():
-        say(sentence)
+    for pair in exam.glm.inputs.pairs if exam.glm else ():
+        say(str(pair))
     say("\n".join(" ".join(filter(None, verdict.values())) for verdict in verdicts(exam)) or NOTHING)
     say(f"Report: {out / 'report.html'}")

@@ -91,7 +91,7 @@ def _registered(anatomy: Volume, mean: Volume, warnings: list[str]) -> Volume | 
 
 def _fit(inputs: Inputs, study: Study, options: Options, warnings: list[str], progress: Progress) -> Results:
     smoothness_mm = random_field.smoothness_mm(study)
-    resels = random_field.mask_resels(study.mask, study.voxel_mm / smoothness_mm)
+    resels = random_field.mask_resels(study.mask, study.mean.voxel_mm / smoothness_mm)
     maps = [m for model in inputs.models for m in map_conditions(study, model.paradigms, resels, options, progress)]
     warnings += _doubts(inputs, maps)
     details = {}

@@ -64,7 +64,7 @@ def find_runs(paths: Sequence[Path], work: Path, warnings: list[str], progress: 
 def from_events(
     bold_paths: Sequence[Path], events_paths: Sequence[Path], options: Options, warnings: list[str]
 ) -> Inputs:
-    bolds = _open(bold_paths, options, warnings)
+    bolds = [open_bold(path, options.tr_s, warnings) for path in bold_paths]
     model = from_events_files(events_paths, bolds, warnings, options.condition_column)
     return Inputs(bolds, [Model("events", model, "One condition for each trial type of the events files.")])
 
@@ -75,7 +75,7 @@ def from_session(
     session = read_session(folder)
     if not session.complete:
         warnings.append("The session is unfinished: its last run and its last spikes may be missing.")
-    bolds = _open(bold_paths, options, warnings)
+    bolds = [open_bold(path, options.tr_s, warnings) for path in bold_paths]
     if unended := sum(not seizure.duration_s for seizure in session.seizures()):
         warnings.append(f"{unended} seizure(s) have no end, and count as instants. Give their ends in `inbore review`.")
     pairs = pair_runs(eeg_runs(session.info, session.events, session.clean.duration_s), bolds, options, warnings)
@@ -90,10 +90,6 @@ def from_session(
         else:
             models.append(Model(kind, *continuous.from_eeg(kind, session, pairs, bad, options, progress)))
     return Inputs([pair.bold for pair in pairs], models, pairs, _eeg_energy(session, pairs))
-
-
-def _open(paths: Sequence[Path], options: Options, warnings: list[str]) -> list[Bold]:
-    return [open_bold(path, options.tr_s, warnings) for path in paths]
 
 
 def _spike_model(session: Session, pairs: Sequence[Pair], bad: Sequence[Stimulus]) -> Model:

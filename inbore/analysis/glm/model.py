@@ -27,17 +27,17 @@ class Design:
 
     series: Series
     conditions: dict[str, tuple[Stimulus, Array]]
-    """Each with its response."""
-    bad: tuple[Stimulus, Array]
+    """Each stimulus with its haemodynamic response. `bad` is alike, with one entry or none."""
+    bad: dict[str, tuple[Stimulus, Array]]
 
     @classmethod
     def of(cls, series: Series, paradigm: Paradigm, response: Array) -> "Design":
         conditions = {name: (stimulus, response) for name, stimulus in paradigm.conditions.items()}
-        return cls(series, conditions, (paradigm.bad, response))
+        return cls(series, conditions, {BAD_COLUMN: (paradigm.bad, response)} if len(paradigm.bad) else {})
 
     @property
     def names(self) -> list[str]:
-        return [*self.conditions, *[BAD_COLUMN] * bool(len(self.bad[0])), *self.series.nuisance]
+        return [*self.conditions, *self.bad, *self.series.nuisance]
 
     def with_condition(self, name: str, stimulus: Stimulus, response: Array) -> "Design":
         return replace(self, conditions=self.conditions | {name: (stimulus, response)})
@@ -45,7 +45,7 @@ class Design:
     def matrices(self, offsets_s: Array) -> Array:
         """(offsets, volumes, columns)."""
         times_s = offsets_s[:, None] + self.series.volume_times_s
-        terms = [*self.conditions.values(), *[self.bad] * bool(len(self.bad[0]))]
+        terms = [*self.conditions.values(), *self.bad.values()]
         signals = np.stack([stimulus.predict(response, times_s) for stimulus, response in terms], axis=-1)
         fixed = self.series.nuisance_matrix
         return np.concatenate([signals, np.broadcast_to(fixed, (len(offsets_s), *fixed.shape))], axis=-1)

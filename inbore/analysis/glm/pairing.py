@@ -15,6 +15,7 @@ from inbore.analysis.glm.matching import MOST_DUMMIES, Extent, best_matchings, f
 from inbore.analysis.glm.options import Options
 from inbore.core.errors import InputError
 from inbore.core.types import Array
+from inbore.images.series import natural_order
 
 DAY_S = 86400.0
 
@@ -53,7 +54,7 @@ class Pair:
 def in_run_order(paths: Sequence[Path], warnings: list[str]) -> list[Path]:
     """A shell lists run-10 before run-2, and runs of one length would hide it."""
     given = list(paths)
-    numeric = sorted(given, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(path)))
+    numeric = sorted(given, key=natural_order)
     alike = len({re.sub(r"\d+", "0", str(path)) for path in given}) == 1
     alphabetical = (sorted(given, key=str), sorted(given, key=lambda path: re.sub(r"[\W_]", "", str(path))))
     if given == numeric or not alike or given not in alphabetical:

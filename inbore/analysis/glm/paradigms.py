@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inbore.analysis.glm.images import Bold
 from inbore.analysis.glm.pairing import Pair
 from inbore.analysis.glm.responses import LENGTH_S, SPIKE_S, Stimulus
 from inbore.core.types import Event
@@ -70,9 +69,5 @@ def bad_stretches(pair: Pair, bad_spans_s: Iterable[tuple[float, float]], record
 def _on_scanner_clock(pair: Pair, spans: Spans) -> Stimulus:
     eeg = Stimulus.of_events(spans).joined()
     onsets_s, ends_s = pair.to_scanner_s(eeg.onsets_s), pair.to_scanner_s(eeg.ends_s)
-    return _within_reach(Stimulus(onsets_s, ends_s - onsets_s, eeg.heights), pair.bold)
-
-
-def _within_reach(stimulus: Stimulus, bold: Bold) -> Stimulus:
-    """An event shortly before the first image still shows in it."""
-    return stimulus.where((stimulus.ends_s > -LENGTH_S / 2) & (stimulus.onsets_s < bold.duration_s))
+    within_reach = (ends_s > -LENGTH_S / 2) & (onsets_s < pair.bold.duration_s)  # a response outlasts its event
+    return Stimulus(onsets_s, ends_s - onsets_s, eeg.heights).where(within_reach)

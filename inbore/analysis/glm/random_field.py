@@ -60,7 +60,7 @@ def smoothness_mm(study: Study) -> Array:
         noise /= np.maximum(np.linalg.norm(noise, axis=1, keepdims=True), TINY)
         correlation += [np.sum(noise[a] * noise[b]) / max(len(a), 1) / len(study.runs) for a, b in pairs]
     fwhm_voxels = np.sqrt(-ROUGHNESS / 2 / np.log(np.clip(correlation, *CORRELATION_LIMITS)))
-    return np.where([len(a) > 0 for a, _ in pairs], fwhm_voxels * study.voxel_mm, np.inf)
+    return np.where([len(a) > 0 for a, _ in pairs], fwhm_voxels * study.mean.voxel_mm, np.inf)
 
 
 def _neighbouring(volume: Array, axis: int) -> tuple[Array, Array]:

@@ -81,7 +81,7 @@ def _run(
     )
     edges_s = np.arange(-LENGTH_S, duration_s + BIN_S, BIN_S)
     spikes = np.diff([placing.area_until(edges_s) for placing in (real, *others)])
-    delays_s = series.middle_times_s - (edges_s[1:, None] - BIN_S / 2)
+    delays_s = series.volume_times_s + series.bold.offsets_s.mean() - (edges_s[1:, None] - BIN_S / 2)
     signals = np.stack([spikes @ np.interp(delays_s, DELAYS_S, response, 0, 0) for response in responses], axis=1)
     signals = signals.reshape(-1, len(basis))
     return _Run(series, basis.astype(np.float32), (signals - signals @ basis @ basis.T).astype(np.float32))

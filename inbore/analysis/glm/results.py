@@ -41,21 +41,21 @@ class Results:
 
     def significant(self, result: ConditionMap) -> Volume:
         """t inside the significant clusters, and zero elsewhere."""
-        t, affine = self.t_volume(result)
-        inside = np.zeros(t.shape, bool)
-        for cluster in result.clusters:
-            inside.flat[cluster.voxels] = True
-        return Volume(t * inside, affine)
+        return Volume(self.study.volume(result.t * (self.cluster_numbers(result) > 0)), self.study.mean.affine)
 
-    def pairing(self) -> list[str]:
-        return [str(pair) for pair in self.inputs.pairs]
+    def cluster_numbers(self, result: ConditionMap) -> Array:
+        """For each voxel of the mask, the number of its cluster from 1, or zero."""
+        numbers = np.zeros(len(self.study.voxels), np.int32)
+        for number, cluster in enumerate(result.clusters, 1):
+            numbers[np.searchsorted(self.study.voxels, cluster.voxels)] = number
+        return numbers
 
     def cluster_rows(self, result: ConditionMap) -> list[dict[str, Any]]:
         rows, details = [], dict(enumerate(self.details[result.name], 1))
         for number, cluster in enumerate(result.clusters, 1):
             detail = details.get(number, Detail(cluster, []))
             size, own = len(cluster.voxels), detail.response
-            volume_cm3 = size * float(self.study.voxel_mm.prod()) / 1000
+            volume_cm3 = size * float(self.study.mean.voxel_mm.prod()) / 1000
             peak = (result.name, *cluster.position_mm.round(2).tolist(), cluster.peak_t, size, number, volume_cm3)
             tests = (cluster.p, cluster.random_timing_p, cluster.response, cluster.effect_percent)
             refits = (detail.circular_t, detail.held_out_t)
@@ -96,6 +96,7 @@ def write_results(folder: Path, results: Results) -> None:
     study.image(np.ones(len(study.voxels), np.uint8)).to_filename(folder / "maps" / "mask.nii.gz")
     for result in results.maps:
         _write_maps(folder, study, result, results.details[result.name])
+        study.image(results.cluster_numbers(result)).to_filename(folder / "maps" / f"{result.name}_clusters.nii.gz")
         if results.details[result.name]:
             _write_details(folder / "clusters", result.name, results.details[result.name])
     rows = [row.values() for result in results.maps for row in results.cluster_rows(result)]
@@ -128,10 +129,6 @@ def _write_maps(folder: Path, study: Study, result: ConditionMap, details: Seque
         others["refit-circular" if details[0].held_out_t is None else "refit-held-out"] = details[0].refit_map
     for name, t in others.items():
         write_t(folder / "maps" / f"{result.name}_t-{name}.nii.gz", t)
-    numbers = np.zeros(len(study.voxels), np.int32)
-    for number, cluster in enumerate(result.clusters, 1):
-        numbers[np.searchsorted(study.voxels, cluster.voxels)] = number
-    study.image(numbers).to_filename(folder / "maps" / f"{result.name}_clusters.nii.gz")
 
 
 def _write_details(folder: Path, name: str, details: Sequence[Detail]) -> None:

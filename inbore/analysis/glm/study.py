@@ -45,10 +45,6 @@ class Series:
     def volume_times_s(self) -> Array:
         return np.arange(DROPPED_VOLUMES, self.bold.volumes) * self.bold.tr_s
 
-    @property
-    def middle_times_s(self) -> Array:
-        return self.volume_times_s + self.bold.offsets_s.mean()
-
     @cached_property
     def nuisance_matrix(self) -> Array:
         return np.column_stack(list(self.nuisance.values()))
@@ -72,10 +68,6 @@ class Study:
     @cached_property
     def voxels(self) -> Array:
         return np.flatnonzero(self.mask)
-
-    @property
-    def voxel_mm(self) -> Array:
-        return self.mean.voxel_mm
 
     def volume(self, values: Array) -> Array:
         """One value for each voxel of the mask, on the grid."""
