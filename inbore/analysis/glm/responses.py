@@ -18,7 +18,7 @@ SPIKE_S = 0.2  # how long one spike lasts (Bénar's thesis, 7.4); no event count
 GLOVER_LOBE_S = (5.4, 5.2)
 GLOVER_UNDERSHOOT_S = (10.8, 7.35)
 GLOVER_UNDERSHOOT_WEIGHT = -0.35
-OTHER_PEAKS_S = (3, 5, 7, 9)  # responses to spikes often peak earlier or later than those to a task
+PEAKS_S = (3, 5, 7, 9)  # responses to spikes often peak earlier or later than those to a task
 
 
 def gamma(peak_s: float, width_s: float) -> Array:
@@ -28,7 +28,7 @@ def gamma(peak_s: float, width_s: float) -> Array:
 
 
 GLOVER = gamma(*GLOVER_LOBE_S) + GLOVER_UNDERSHOOT_WEIGHT * gamma(*GLOVER_UNDERSHOOT_S)
-RESPONSES = {"glover": GLOVER} | {f"peak{peak}s": gamma(peak, GLOVER_LOBE_S[1]) for peak in OTHER_PEAKS_S}
+RESPONSES = {"glover": GLOVER} | {f"peak{peak}s": gamma(peak, GLOVER_LOBE_S[1]) for peak in PEAKS_S}
 
 
 @dataclass(frozen=True)

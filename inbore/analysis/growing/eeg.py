@@ -85,6 +85,7 @@ class GrowingSession:
         seizures = np.vstack([self._seizures, [self._seizure_since_s, math.inf]])
         seizures = seizures[seizures[:, 0] < until_s]
         seizures[:, 1] = np.minimum(seizures[:, 1], until_s - seizures[:, 0])
+        # Stretches that were apart may overlap once each is as long as a spike, so they are joined again.
         spans = {"bad": self._bad[self._bad.sum(axis=1) < until_s], "seizure": seizures}
         return Marks(
             spikes, counts, {name: Stimulus.of_events(each).joined() for name, each in spans.items() if len(each)}

@@ -102,7 +102,7 @@ class Examination:
             self._add_to_model(series, volume, sample, tr_s)
         run = list(self.judged).index(series) + 1
         if (run, index + 1) not in self.table.images:
-            sure = timing is not None and timing.dummies is not None
+            sure = self._is_timed(series)
             image = Row(round(onset_s or 0, 3) if sure else None, run, index + 1, scanned=round(self.scanned_s, 3))
             image = image._replace(displacement=step_mm and round(step_mm, 3))
             self.table.append(self._rows(image, sure))
@@ -113,7 +113,7 @@ class Examination:
         if self.judged and not (self.live and self.catching_up):
             last = list(self.judged)[-1]
             self._settle(last, max(self.judged[last]))
-            self._rows(Row(None, 0, 0), last in self.timings and self.timings[last].dummies is not None)
+            self._rows(Row(None, 0, 0), self._is_timed(last))
 
     def prune(self) -> list[ImageSeries]:
         """Drop and return the series of a finished folder that no run can have made. Live, they were there before."""
@@ -130,6 +130,9 @@ class Examination:
             over.append(series)
         self.timings = settle_dummies(self.series, self.matched, self._eeg, over, self._dummies)
 
+    def _is_timed(self, series: ImageSeries) -> bool:
+        return series in self.timings and self.timings[series].dummies is not None
+
     def _has_ended(self, series: ImageSeries) -> bool:
         if not self.live or series is not self.series[-1]:
             return True
@@ -138,10 +141,9 @@ class Examination:
         )
 
     def _must_wait(self, series: ImageSeries, volume: int, onset_s: float | None) -> bool:
-        timing, cleaned_s = self.timings.get(series), self._eeg.cleaned_s
-        sure = timing is not None and timing.dummies is not None
+        sure, cleaned_s = self._is_timed(series), self._eeg.cleaned_s
         young = cleaned_s < min(series.arrivals.values(), default=0) + PATIENCE_S
-        if young and not (timing and sure and came_promptly(series, timing)):
+        if young and not (sure and came_promptly(series, self.timings[series])):
             return True
         if not sure and volume == max(series.files) and not self._has_ended(series):
             return True  # if it is the last, the counts will settle it

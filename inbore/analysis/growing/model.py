@@ -12,12 +12,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from inbore.analysis.glm.responses import DELAYS_S, STEP_S
+from inbore.analysis.glm.responses import DELAYS_S, PEAKS_S, STEP_S
 from inbore.analysis.growing import evidence
 from inbore.analysis.growing.eeg import Marks
 from inbore.analysis.growing.networks import Networks
 from inbore.analysis.growing.products import Products
-from inbore.analysis.growing.regressors import PEAKS_S, SHAPES, predicted
+from inbore.analysis.growing.regressors import SHAPES, predicted
 from inbore.analysis.growing.residuals import Residuals
 from inbore.core.types import Array
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from inbore.analysis.glm.responses import DELAYS_S, LENGTH_S, OTHER_PEAKS_S, RESPONSES, SPIKE_S, STEP_S, Stimulus
+from inbore.analysis.glm.responses import DELAYS_S, LENGTH_S, PEAKS_S, RESPONSES, SPIKE_S, STEP_S, Stimulus
 from inbore.core.types import Array
 
-PEAKS_S = OTHER_PEAKS_S
 SHAPES = np.array([RESPONSES[f"peak{peak}s"] for peak in PEAKS_S])
 _AREAS = np.cumsum(SHAPES, axis=1) * STEP_S / SPIKE_S
 

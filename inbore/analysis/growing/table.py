@@ -2,6 +2,7 @@
 
 import csv
 from collections import defaultdict
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,9 +61,6 @@ class EvidenceTable:
 
     def append(self, rows: list[Row]) -> None:
         """The rows of one image, all or none."""
-        file = AppendOnlyFile(self._path, "ab")
-        try:
+        with closing(AppendOnlyFile(self._path, "ab")) as file:
             file.append(table_text([[cell(value) for value in row] for row in rows]).encode())
-        finally:
-            file.close()
         self.images.add((rows[0].run, rows[0].volume))
