@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -68,13 +68,9 @@ class Electrodes:
 
     def flat(self) -> Array:
         """(electrodes, 2), seen from above with the nose up; the equator is the unit circle."""
-        return flatten(self.directions)
-
-
-def flatten(directions: Array) -> Array:
-    across = np.hypot(directions[:, 0], directions[:, 1])
-    radius = np.arctan2(across, directions[:, 2]) / (np.pi / 2)
-    return directions[:, :2] * (radius / np.maximum(across, _TINY))[:, None]
+        across = np.hypot(self.directions[:, 0], self.directions[:, 1])
+        radius = np.arctan2(across, self.directions[:, 2]) / (np.pi / 2)
+        return self.directions[:, :2] * (radius / np.maximum(across, _TINY))[:, None]
 
 
 def from_labels(labels: Sequence[str]) -> Electrodes:
@@ -97,13 +93,13 @@ def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
     if len(found) < FEWEST:
         found = {}
     unplaced = [channel.label for index, channel in enumerate(channels) if index not in found.values()]
-    located = Electrodes(
+    return Electrodes(
         columns[list(found.values())],
         tuple(channels[index].label for index in found.values()),
         np.array([directions[key] for key in found]).reshape(-1, 3),
         np.array([measured.get(key, np.full(3, np.nan)) for key in found]).reshape(-1, 3),
+        (*notes, *_about_unplaced(unplaced, len(found))),
     )
-    return replace(located, warnings=(*notes, *_about_unplaced(unplaced, len(found))))
 
 
 def fit_sphere(points: Array) -> tuple[Array, float]:

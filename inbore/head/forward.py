@@ -49,9 +49,8 @@ class ForwardHead(TabulatedHead):
         brain = Blend(hull, hull, lambda radius, _: radius + _SKULL_BEYOND_MM)
         scalp = SmoothSurface.through_points(fit_sphere(on_scalp)[0], on_scalp, _SCALP_DEGREE, _SCALP_STIFFNESS)
         frame, notes = _frame(path, forward)
-        super().__init__(
-            path.name, frame, electrodes.subset(kept), brain, scalp, fingerprint(self._gain, self.sources_mm), progress
-        )
+        super().__init__(path.name, frame, electrodes.subset(kept), brain, scalp)
+        self._key, self._progress = fingerprint(self._gain, self.sources_mm), progress
         self.electrode_mm = on_scalp
         if all(space["type"] == "surf" and space["use_tris"] is not None for space in forward["src"]):
             self.cortex = self.sources_mm, _triangles(forward["src"])

@@ -1,6 +1,5 @@
 """Triangle meshes of an anatomy, finer near its defects, and the compartments they bound."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -51,7 +50,7 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
     """There is always a mesh named "scalp" and a compartment named "brain"."""
     geometry = Geometry()
     inside_skull, outside_skull = _add_skull(geometry, anatomy)
-    directions, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
+    directions, _ = _directions(anatomy, skull=False)
     triangles = hull_triangles(directions)
     geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, directions, triangles), triangles)
     cavities = [_add_resection(geometry, anatomy, number, inside_skull) for number in range(len(anatomy.resections))]
@@ -62,7 +61,7 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
 
 def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
     """The bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
-    directions, rims = _directions(anatomy, _skull_side(anatomy), keep_rims=True)
+    directions, rims = _directions(anatomy, skull=True)
     triangles = hull_triangles(directions)
     inner, outer = (_drape(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
     inside, outside, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
@@ -161,47 +160,40 @@ def _from_rim_mm(anatomy: Anatomy, hole: Hole, directions: Array) -> Array:
     return (angle / anatomy.half_angle(hole) - 1) * hole.diameter_mm / 2
 
 
-def _skull_side(anatomy: Anatomy) -> Callable[[Array], Array]:
-    """The wanted side of the skull's triangles in each direction, in mm."""
-    walls = [resection.wall(anatomy.brain, spread_directions(200)) for resection in anatomy.resections]
-
-    def side_mm(directions: Array) -> Array:
-        sides = [np.full(len(directions), anatomy.mesh_mm)]
-        for hole in anatomy.holes:
-            sides.append(anatomy.rim_mm(hole) + _GROWTH * np.abs(_from_rim_mm(anatomy, hole, directions)))
-        for wall in walls:
-            gap = np.linalg.norm(anatomy.brain.at(directions)[:, None] - wall, axis=2).min(axis=1)
-            sides.append(anatomy.mesh_mm / 2 + _GROWTH * gap)
-        return np.min(sides, axis=0)
-
-    return side_mm
+def _skull_side_mm(anatomy: Anatomy, directions: Array) -> Array:
+    """The wanted side of the skull's triangles in each direction."""
+    sides = [np.full(len(directions), anatomy.mesh_mm)]
+    for hole in anatomy.holes:
+        sides.append(anatomy.rim_mm(hole) + _GROWTH * np.abs(_from_rim_mm(anatomy, hole, directions)))
+    for resection in anatomy.resections:
+        wall = resection.wall(anatomy.brain, spread_directions(200))
+        gap = np.linalg.norm(anatomy.brain.at(directions)[:, None] - wall, axis=2).min(axis=1)
+        sides.append(anatomy.mesh_mm / 2 + _GROWTH * gap)
+    return np.min(sides, axis=0)
 
 
-def _scalp_side(anatomy: Anatomy) -> Callable[[Array], Array]:
-    def side_mm(directions: Array) -> Array:
-        sides = [np.full(len(directions), anatomy.mesh_mm)]
-        for hole in anatomy.holes:
-            beyond = np.maximum(_from_rim_mm(anatomy, hole, directions), 0)
-            sides.append(_OVER_HOLE * anatomy.rim_mm(hole) + _GROWTH * beyond)
-        return np.min(sides, axis=0)
-
-    return side_mm
+def _scalp_side_mm(anatomy: Anatomy, directions: Array) -> Array:
+    sides = [np.full(len(directions), anatomy.mesh_mm)]
+    for hole in anatomy.holes:
+        beyond = np.maximum(_from_rim_mm(anatomy, hole, directions), 0)
+        sides.append(_OVER_HOLE * anatomy.rim_mm(hole) + _GROWTH * beyond)
+    return np.min(sides, axis=0)
 
 
-def _directions(anatomy: Anatomy, side_mm: Callable[[Array], Array], keep_rims: bool) -> tuple[Array, list[Array]]:
-    """Vertices at about the wanted spacing, and which of them go round each hole."""
-    radius_mm = anatomy.brain.radius_mm
+def _directions(anatomy: Anatomy, skull: bool) -> tuple[Array, list[Array]]:
+    """The vertices of skull or scalp at about the wanted spacing, and which of the skull's go round each hole."""
+    radius_mm, side_mm = anatomy.brain.radius_mm, _skull_side_mm if skull else _scalp_side_mm
     even = spread_directions(_vertex_count(radius_mm, anatomy.mesh_mm))
     if not anatomy.holes and not anatomy.resections:
         return even, []
     fixed, rims = np.zeros((0, 3)), []
-    for hole in anatomy.holes if keep_rims else ():
+    for hole in anatomy.holes if skull else ():
         count = round(np.pi * hole.diameter_mm / anatomy.rim_mm(hole))
         rims.append(len(fixed) + np.arange(count))
         fixed = np.r_[fixed, circle(hole.direction, anatomy.half_angle(hole), count)]
-    fixed = np.r_[fixed, even[side_mm(even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
+    fixed = np.r_[fixed, even[side_mm(anatomy, even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
     candidates = np.concatenate([spread_directions(20 * len(even)), *(_near(anatomy, hole) for hole in anatomy.holes)])
-    return _thin(fixed, candidates, side_mm(candidates) / radius_mm), rims
+    return _thin(fixed, candidates, side_mm(anatomy, candidates) / radius_mm), rims
 
 
 def _near(anatomy: Anatomy, hole: Hole) -> Array:

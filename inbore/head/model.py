@@ -95,20 +95,11 @@ class SphereHead(Head):
 
 
 class TabulatedHead(Head):
-    """A head with no closed form, whose kernel is a table. `key` changes whenever its lead field does."""
+    """A head with no closed form, whose kernel is a table."""
 
-    def __init__(
-        self,
-        name: str,
-        frame: Frame,
-        electrodes: Electrodes,
-        brain: Surface,
-        scalp: Surface,
-        key: str,
-        progress: Progress,
-    ) -> None:
-        super().__init__(name, frame, electrodes, brain, scalp)
-        self._key, self._progress = key, progress
+    _key: str
+    """Of the table in the cache. It changes whenever the lead field does."""
+    _progress: Progress
 
     def kernel(self) -> LeadKernel:
         table, eccentricities, corner_mm = cached("table", self._key, self._tabulate)

@@ -27,7 +27,8 @@ class BemHead(TabulatedHead):
     ) -> None:
         """The electrodes go to the scalp, along the line from the centre through `electrode_mm`."""
         directions, key = anatomy.scalp.towards(electrode_mm), _fingerprint(anatomy)
-        super().__init__(name, frame, electrodes, anatomy.brain, anatomy.scalp, fingerprint(key, directions), progress)
+        super().__init__(name, frame, electrodes, anatomy.brain, anatomy.scalp)
+        self._key, self._progress = fingerprint(key, directions), progress
         self.anatomy = anatomy
         self.electrode_mm = anatomy.scalp.at(directions)
         self._shores = [self._shore(resection) for resection in anatomy.resections]

@@ -15,7 +15,6 @@ import numpy as np
 from inbore.core.errors import InputError
 from inbore.core.types import Array
 from inbore.files.pieces import library_errors
-from inbore.images.echoes import echo_weights
 from inbore.images.kinds import FEWEST_VOLUMES
 from inbore.images.sidecars import number_in, read_sidecar, seconds_of_day, stem, write_sidecar
 from inbore.images.volume import Volume, open_image
@@ -117,11 +116,19 @@ def _combined(echoes: list[Series], work: Path) -> Series:
         )
     if len({echo.shape for echo in echoes}) > 1:
         raise InputError(f"The echoes {names} differ in size or length. Export or convert the run again.")
-    weights = echo_weights([mean_volume(echo).values for echo in echoes], times_s)
+    weights = _echo_weights([mean_volume(echo).values for echo in echoes], times_s)
     volumes = ((weights * together).sum(axis=0) for together in zip(*map(_volumes, echoes), strict=True))
     fields = {key: value for key, value in first.fields.items() if key not in ("EchoTime", "EchoNumber")}
     run = _write_run(work, _ECHO_IN_NAME.sub("", stem(first.path)), first, fields, volumes, first.volumes)
     return replace(run, name=f"{_ECHO_IN_NAME.sub('', first.name)}, {len(echoes)} echoes combined")
+
+
+def _echo_weights(mean_images: Sequence[Array], echo_times_s: Sequence[float]) -> Array:
+    """(echoes, x, y, z), summing to one. An echo's BOLD contrast is its echo time times its signal."""
+    contrast = np.array([echo_s * np.abs(mean) for echo_s, mean in zip(echo_times_s, mean_images, strict=True)])
+    total = contrast.sum(axis=0)
+    equal = np.full(contrast.shape, 1 / len(contrast), np.float32)
+    return np.divide(contrast, total, out=equal, where=total > 0)
 
 
 def _volumes(series: Series) -> Iterator[Array]:
