@@ -137,8 +137,7 @@ def _from_choice(choice: str, keys: list[str]) -> tuple[Positions, Positions, li
     points, strays = _without_strays(points, choice)
     if not _covers_a_head(points):
         raise InputError(f"The positions in {choice} do not lie on a head. Give x, y, z in three dimensions.")
-    measured, directions, notes = _on_sphere(points, choice)
-    return measured, directions, strays + notes
+    return _on_sphere(points, choice, strays)
 
 
 def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, Positions, list[str]]:
@@ -149,8 +148,7 @@ def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, P
     points, strays = _without_strays(points, "the recording")
     if not _covers_a_head(points):
         return {}, {}, ["The recording's electrode positions do not lie on a head, so the labels are used instead."]
-    measured, directions, notes = _on_sphere(points, "the recording")
-    return measured, directions, strays + notes
+    return _on_sphere(points, "the recording", strays)
 
 
 def _without_strays(points: Positions, source: str) -> tuple[Positions, list[str]]:
@@ -179,14 +177,13 @@ def _covers_a_head(points: Positions) -> bool:
     return bool(np.abs(np.linalg.norm(xyz - centre, axis=1) - radius).max() < _OFF_SPHERE * radius)
 
 
-def _on_sphere(points: Positions, source: str) -> tuple[Positions, Positions, list[str]]:
-    """The points in mm, their directions once turned to the standard axes, and warnings."""
+def _on_sphere(points: Positions, source: str, notes: list[str]) -> tuple[Positions, Positions, list[str]]:
+    """The points in mm, their directions once turned to the standard axes, and `notes` with any further warnings."""
     keys, xyz = list(points), np.array(list(points.values()))
     centre, radius = fit_sphere(xyz)
     directions = (xyz - centre) / np.linalg.norm(xyz - centre, axis=1, keepdims=True)
     known = standard_sites().keys() if _is_ten_twenty(keys) else _LANDMARKS
     anchors = [index for index, key in enumerate(keys) if key in known]
-    notes = []
     if len(anchors) >= 3:
         sites = np.array([standard_sites()[keys[index]] for index in anchors])
         turn = _best_turn(directions[anchors], sites)

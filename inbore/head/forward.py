@@ -84,10 +84,8 @@ class ForwardHead(TabulatedHead):
     def nearest_source(self, points_mm: Array) -> Array:
         distance, nearest = self._tree.query(points_mm)
         source = self.sources_mm[nearest]
-        return (
-            source
-            + (points_mm - source) * np.minimum(self._spacing_mm / np.maximum(distance, _ROUNDING_MM), 1)[:, None]
-        )
+        share = np.minimum(self._spacing_mm / np.maximum(distance, _ROUNDING_MM), 1)
+        return source + share[:, None] * (points_mm - source)
 
 
 def _read(path: Path) -> Any:

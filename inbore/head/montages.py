@@ -188,6 +188,5 @@ class Montages:
             return 5, column
         _, y, z = self._directions[column]
         side = self._side(column)
-        return 4 if side == "middle" else 2 * bool(z > TEMPORAL_HEIGHT) + (side == "right"), -float(
-            np.arctan2(y, abs(z) + 1)
-        )
+        chain = 4 if side == "middle" else 2 * bool(z > TEMPORAL_HEIGHT) + (side == "right")
+        return chain, -float(np.arctan2(y, abs(z) + 1))

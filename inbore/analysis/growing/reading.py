@@ -18,9 +18,8 @@ from inbore.images.kinds import Kind, kind_of
 from inbore.images.sidecars import number_in, read_sidecar, stem
 from inbore.images.volume import Volume, check_oriented, open_image, read_data
 
-_COUNTED = re.compile(
-    r"(.*-\d{4})-\d{5}-(\d{6})(-\d+)?|(.*?)(\d+)(\D*)"
-)  # SPM's names, or the last number of any other
+# SPM's names, or the last number of any other.
+_COUNTED = re.compile(r"(.*-\d{4})-\d{5}-(\d{6})(-\d+)?|(.*?)(\d+)(\D*)")
 _ECHO = re.compile(r"_(?:echo-?|e)(\d+)(?![a-z0-9])", re.IGNORECASE)
 
 

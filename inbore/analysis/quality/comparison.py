@@ -113,14 +113,12 @@ def _against_first(powers: list[Array]) -> list[Power]:
     """`powers`: (segments, ...) for each set-up. Holm's correction is over all the tests made here."""
     logs = [np.log(np.maximum(power, _LEAST_POWER_UV2)) for power in powers]
     p = np.full((len(powers), *powers[0].shape[1:]), np.nan)
-    p_holm = p.copy()
-    if len(powers) > 1:
-        p[1:] = [_student_p(log, logs[0]) for log in logs[1:]]
-        p_holm[1:] = holm(p[1:].ravel()).reshape(p[1:].shape)
+    for row, log in enumerate(logs[1:], 1):
+        p[row] = _student_p(log, logs[0])
     roots = [np.sqrt(power.mean(0)) for power in powers]
     return [
         Power(root, np.sqrt(power).std(0, ddof=1), root / roots[0], *tests)
-        for root, power, *tests in zip(roots, powers, p, p_holm, strict=True)
+        for root, power, *tests in zip(roots, powers, p, holm(p), strict=True)
     ]
 
 

@@ -55,11 +55,6 @@ def held_out(background: Background, rank: int) -> Iterator[tuple[Array, Array]]
         yield fold @ whiten.T, whiten
 
 
-def degrees_of_freedom(rank: int, samples: int, order: int) -> tuple[int, int]:
-    """Of the F statistic in white noise."""
-    return 3 * samples, (rank - 3 * order) * samples
-
-
 def f_per_gain(rank: int, order: int) -> float:
     """Eq. 6: F is this times (smaller model's residual - residual) / residual."""
     return (rank - 3 * order) / 3
@@ -73,6 +68,7 @@ class Null:
     dof: tuple[float, float]
     scale: float
     white_dof: tuple[int, int]
+    """The degrees of freedom that F has in white noise."""
 
     def threshold(self, combinations: int) -> float:
         """With Bonferroni's correction."""
@@ -92,7 +88,7 @@ def bootstrap(
     nulls = []
     for order in range(1, len(models) + 1):
         draws = f_per_gain(rank, order) * (sums[:, order - 1] / sums[:, order] - 1)
-        nulls.append(fit_null(draws, degrees_of_freedom(rank, samples, order)))
+        nulls.append(fit_null(draws, white_dof=(3 * samples, (rank - 3 * order) * samples)))
     return nulls
 
 

@@ -76,10 +76,8 @@ def examine(session: Session, options: Options, out: Path, progress: Progress = 
 
 
 def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Finding]:
-    averager, generalised = (
-        averages.Averager(session, electrodes.columns, progress),
-        averages.generalised_types(session),
-    )
+    averager = averages.Averager(session, electrodes.columns, progress)
+    generalised = averages.generalised_types(session)
     findings = []
     for cluster, times_s in averages.spike_types(session).items():
         spikes = [spike for spike in session.spikes() if spike.cluster == cluster]

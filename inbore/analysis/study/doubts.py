@@ -17,21 +17,13 @@ def doubts(exam: Examination) -> list[str]:
         found.append("The session did not end in order, so its last events may be missing.")
     if exam.head and exam.options.head is None and session.settings.head.lower() not in ("sphere", "template"):
         found.append(f"The session's head model, {session.settings.head}, is not used here. --head can give it.")
-    return [
-        *found,
-        *(session.info.get("warnings") or ()),
-        *_of_glm(exam),
-        *exam.export.warnings,
-    ]
+    # The GLM's positions are not the T1's, as all others on the page are.
+    of_glm = [text.replace(") mm", ") mm in the BOLD images") for text in exam.glm.warnings] if exam.glm else []
+    return [*found, *(session.info.get("warnings") or ()), *of_glm, *exam.export.warnings]
 
 
 def remarks(exam: Examination) -> list[str]:
     return [note for note in dict.fromkeys(exam.notes) if note not in doubts(exam)]
-
-
-def _of_glm(exam: Examination) -> list[str]:
-    """Its positions are not the T1's, as all others on the page are."""
-    return [text.replace(") mm", ") mm in the BOLD images") for text in exam.glm.warnings] if exam.glm else []
 
 
 def _on_review(findings: list[Finding]) -> list[str]:

@@ -94,9 +94,8 @@ def _draw_seizure(traces: Axes, scalp: Axes, exam: Examination, seizure: Event) 
     start = max(layout.samples(seizure.onset_s - _SEIZURE_BEFORE_S), 0)
     stop = min(layout.samples(seizure.onset_s + _SEIZURE_SHOWN_S), session.samples)
     step = thinning(layout.rate_hz)
-    data = band_limited(np.nan_to_num(session.clean.read(start, stop)[:, exam.electrodes.columns]), layout.rate_hz)[
-        ::step
-    ]
+    recorded = np.nan_to_num(session.clean.read(start, stop)[:, exam.electrodes.columns])
+    data = band_limited(recorded, layout.rate_hz)[::step]
     times_s = (start + step * np.arange(len(data))) / layout.rate_hz - seizure.onset_s
     size_uv = data[np.abs(times_s - _SEIZURE_MAPPED_S / 2) <= _SEIZURE_MAPPED_S / 2].std(axis=0)
     shown = np.sort(np.argsort(-size_uv)[:_SEIZURE_CHANNELS])

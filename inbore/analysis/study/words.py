@@ -31,7 +31,8 @@ def bold_sentence(finding: Finding) -> str:
     if not finding.clusters:
         return f"BOLD: nothing significant, from {finding.bold.events} in the runs."
     first, others = finding.clusters[0], len(finding.clusters) - 1
-    text = f"BOLD: the strongest response is {_change(first)}, {region_text(first)}, with t = {first.t:.1f}."
+    change = "an increase" if first.t > 0 else "a decrease"
+    text = f"BOLD: the strongest response is {change}, {region_text(first)}, with t = {first.t:.1f}."
     return text + (f" There {'is' if others == 1 else 'are'} {others} weaker." if others else " It is the only one.")
 
 
@@ -87,7 +88,3 @@ def _compared(dipole: Dipole, clusters: list[BoldCluster]) -> Agreement:
 
 def _opposite(one: Place, other: Place) -> bool:
     return {place.region.side for place in (one, other) if place.region} == {"left", "right"}
-
-
-def _change(cluster: BoldCluster) -> str:
-    return "an increase" if cluster.t > 0 else "a decrease"
