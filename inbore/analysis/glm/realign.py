@@ -58,7 +58,7 @@ class Realigner:
         self._centre_mm = apply_affine(affine, (np.array(reference.shape) - 1) / 2)
         self._values, slopes = reference[*edges.T], slopes[*edges.T]
         turning = np.cross(self._points_mm - self._centre_mm, slopes)
-        self._changes = np.column_stack([slopes, turning, self._values])  # the last takes up a change of brightness
+        self._changes = np.column_stack([slopes, turning, self._values])  # shift, rotation and brightness
 
     def locate(self, values: Array, affine: Array, start: Array) -> Array:
         """The matrix from a point of the reference to the same point of the head in this image, sought from `start`."""

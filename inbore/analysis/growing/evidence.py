@@ -16,7 +16,7 @@ from scipy import fft
 from inbore.core.types import Array
 
 ALPHA = 0.05  # the share of sessions with no response that may ever reach the line
-SIZES = np.array([0.3, 1.0, 3.0])  # of one spike's response against the noise: from barely useful to plain in one trial
+SIZES = np.array([0.3, 1.0, 3.0])  # one spike's response over the noise: from barely useful to plain at once
 SPAN = 12.0  # the natural logarithms below the line at which evidence is shown as zero; mere noise stays near there
 STRETCH_S = 20.0  # about as long as one response, or one burst of noise
 OWN_REACH_S = 60.0  # over which the spikes' own clustering is compared with the noise's

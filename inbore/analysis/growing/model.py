@@ -149,7 +149,8 @@ class GrowingModel:
 
     def _evidence(self, fit: _Fit, row: int, number: int, peak: int, trusted: float = 1) -> float:
         near = self._tree.query_ball_point(self._tree.data[peak], NEAR_MM)
-        ratio = evidence.log_ratio(trusted * fit.t[row, near], fit.dof, 1 / fit.inverse[row, row] / self._spike_energy)
+        spikes = 1 / fit.inverse[row, row] / self._spike_energy
+        ratio = evidence.log_ratio(trusted * fit.t[row, near], fit.dof, spikes)
         return evidence.share_of_line(ratio, self._points * FITS, number)
 
     def _trusted_share(self, fit: _Fit, row: int, peak: int) -> float:

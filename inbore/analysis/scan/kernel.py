@@ -26,6 +26,7 @@ _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 _inlined = on_demand(forceinline=True, **_OPTIONS)
 _compiled = on_demand(**_OPTIONS)
+_summing = on_demand(fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
 @_inlined
@@ -192,7 +193,7 @@ def direct_residual(bases: Array, data: Array, points: tuple[int, int, int]) -> 
     return _dot(rest.ravel(), rest.ravel())
 
 
-@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@_summing
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for index in range(len(a)):
@@ -258,7 +259,7 @@ def _link(blocks: Array, j: int, i: int) -> Matrix:
     )
 
 
-@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@_summing
 def add_scores(
     residuals: Array, smaller: float, limits: tuple[float, float], first: int, third: int, sums: Array
 ) -> None:

@@ -81,12 +81,14 @@ def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> l
     findings = []
     for cluster, times_s in averages.spike_types(session).items():
         spikes = [spike for spike in session.spikes() if spike.cluster == cluster]
-        finding = Finding(f"spike{cluster or ''}", averages.type_title(cluster), spikes, cluster in generalised)
+        name, title = f"spike{cluster or ''}", averages.type_title(cluster)
+        finding = Finding(name, title, spikes, cluster in generalised)
         if len(electrodes) >= FEWEST:
             finding.average = averager.spikes(times_s)
         findings.append(finding)
     if seizures := session.seizures():
-        findings.append(Finding("seizure", "Seizures", seizures, all(one.value == GENERALISED for one in seizures)))
+        bilateral = all(one.value == GENERALISED for one in seizures)
+        findings.append(Finding("seizure", "Seizures", seizures, bilateral))
     return findings
 
 
