@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from inbore.analysis.glm.responses import Stimulus
-from inbore.analysis.growing.eeg import Marks
+from inbore.analysis.growing.eeg import Stimuli
 from inbore.analysis.growing.lattice import Lattice
 from inbore.analysis.growing.model import GrowingModel
 from inbore.images.volume import Volume
@@ -114,7 +114,7 @@ class Fed:
     def look(self):
         known = {n: train_s[train_s < self._times_s[self.images - 1]] for n, train_s in enumerate(self._trains_s, 1)}
         spikes = {n: Stimulus.of_events(np.column_stack([known_s, 0 * known_s])) for n, known_s in known.items()}
-        marks = Marks(spikes, {n: len(known_s) for n, known_s in known.items()}, {})
+        marks = Stimuli(spikes, {n: len(known_s) for n, known_s in known.items()}, {})
         return self._model.look(marks, self._times_s[: self.images] + TR_S / 2)
 
     def _add(self, row, new_run):

@@ -8,7 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from inbore.analysis.glm.model import Fit, check_room, designs_for, fit
+from inbore.analysis.glm.model import GlmFit, check_room, designs_for, fit
 from inbore.analysis.glm.options import CORRECTION_NAMES, Options
 from inbore.analysis.glm.paradigms import Paradigm
 from inbore.analysis.glm.randomisation import random_timing_p
@@ -73,14 +73,14 @@ def map_conditions(
         progress(f"Fitting {', '.join(conditions)[:40]}", len(fits), len(responses))
     maps = []
     for row, condition in enumerate(conditions):
-        own = {name: Fit(both.t[row], both.effect[row], both.dof[row]) for name, both in fits.items()}
+        own = {name: GlmFit(both.t[row], both.effect[row], both.dof[row]) for name, both in fits.items()}
         if dofs := [float(result.dof) for result in own.values() if result.dof > 0]:
             maps.append(_map(study, paradigms, condition, own, Family(min(dofs), 2 * len(fits), resels), options))
     return maps
 
 
 def _map(
-    study: Study, paradigms: Sequence[Paradigm], name: str, fits: dict[str, Fit], family: Family, options: Options
+    study: Study, paradigms: Sequence[Paradigm], name: str, fits: dict[str, GlmFit], family: Family, options: Options
 ) -> ConditionMap:
     stacked = np.array([result.t for result in fits.values()], np.float32)
     best = np.abs(stacked).argmax(axis=0)

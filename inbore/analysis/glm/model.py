@@ -55,7 +55,7 @@ class Design:
         return self.matrices(np.array([self.series.bold.offsets_s.mean() if offset_s is None else offset_s]))[0]
 
 
-class Fit(NamedTuple):
+class GlmFit(NamedTuple):
     """A condition that no run can estimate has zeros throughout."""
 
     t: Array
@@ -85,7 +85,7 @@ def check_room(design: Design) -> None:
         )
 
 
-def fit(designs: Sequence[Design], voxels: Array) -> Fit:
+def fit(designs: Sequence[Design], voxels: Array) -> GlmFit:
     weights = run_weights(designs)
     effect, variance, total = np.zeros((3, weights.shape[1], len(voxels)))
     shares = np.zeros((len(designs), weights.shape[1]))
@@ -101,7 +101,7 @@ def fit(designs: Sequence[Design], voxels: Array) -> Fit:
         total += weight
         shares[run], dofs[run] = np.median(weighted_variance, axis=1), max(estimate.dof, 1)
     dof = _ratio(shares.sum(axis=0) ** 2, np.sum(shares**2 / dofs, axis=0))  # Satterthwaite's
-    return Fit(_ratio(effect, np.sqrt(variance)), _ratio(effect, total), dof)
+    return GlmFit(_ratio(effect, np.sqrt(variance)), _ratio(effect, total), dof)
 
 
 def _fit_run(design: Design, voxels: Array) -> Estimate:

@@ -25,7 +25,7 @@ MOST_ALIKE_MARKERS = 50  # a text that comes more often is a trigger, which no r
 BYTES_PER_VALUE = 4
 
 
-class Marks(NamedTuple):
+class Stimuli(NamedTuple):
     """What was known at one moment, on the EEG's clock."""
 
     spikes: dict[int, Stimulus]
@@ -74,7 +74,7 @@ class GrowingSession:
             self._stamps, self.cleaned_s = stamps, cleaned_s
         return self.runs != runs
 
-    def marks(self, until_s: float) -> Marks:
+    def marks(self, until_s: float) -> Stimuli:
         """Only what a live session would have known by then, so that a finished one gives the same."""
         spikes, counts = {}, {}
         for number, marked in self._spikes.items():
@@ -87,7 +87,7 @@ class GrowingSession:
         seizures[:, 1] = np.minimum(seizures[:, 1], until_s - seizures[:, 0])
         # Stretches that were apart may overlap once each is as long as a spike, so they are joined again.
         spans = {"bad": self._bad[self._bad.sum(axis=1) < until_s], "seizure": seizures}
-        return Marks(
+        return Stimuli(
             spikes, counts, {name: Stimulus.of_events(each).joined() for name, each in spans.items() if len(each)}
         )
 

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from inbore.analysis.glm.responses import DELAYS_S, PEAKS_S, STEP_S
 from inbore.analysis.growing import evidence
-from inbore.analysis.growing.eeg import Marks
+from inbore.analysis.growing.eeg import Stimuli
 from inbore.analysis.growing.networks import Networks
 from inbore.analysis.growing.products import Products
 from inbore.analysis.growing.regressors import SHAPES, predicted
@@ -40,7 +40,7 @@ class TypeMap(NamedTuple):
     delay_s: float
 
 
-class _Fit(NamedTuple):
+class _DesignFit(NamedTuple):
     """All conditions of one design."""
 
     columns: Array
@@ -82,7 +82,7 @@ class GrowingModel:
             self._band_power += row * ((self._band[lags] * np.where(lags, 2, 1)).astype(np.float32) @ rows)
         self._networks.add(row, count * self._tr_s)
 
-    def look(self, marks: Marks, times_s: Array) -> dict[int, TypeMap]:
+    def look(self, marks: Stimuli, times_s: Array) -> dict[int, TypeMap]:
         """`times_s` has the middle of each image added so far, on the marks' clock, or NaN where that is unsure."""
         frequent = sorted(marks.counts, key=lambda number: -marks.counts[number])[:MOST_TYPES]
         types = sorted(number for number in frequent if marks.counts[number] >= FEWEST_SPIKES)
@@ -96,7 +96,7 @@ class GrowingModel:
         maps = {number: self._strongest(fits, row, number) for row, number in enumerate(types)} if fits else {}
         return {number: found for number, found in maps.items() if found.t[found.peak]}
 
-    def _fits(self, names: Sequence[Hashable], columns: Array, stimuli: int, types: int) -> Iterator[_Fit]:
+    def _fits(self, names: Sequence[Hashable], columns: Array, stimuli: int, types: int) -> Iterator[_DesignFit]:
         weights = np.r_[self._band[:0:-1], self._band]
         banded = ndimage.convolve1d(columns, weights, axis=0, mode="constant")
         both = np.hstack([columns, banded])
@@ -110,7 +110,7 @@ class GrowingModel:
             plain = delay + len(PEAKS_S) * np.arange(stimuli)
             for own in [plain, np.r_[plain, networks]][: 1 + bool(len(networks))]:
                 if fit := self._solve(own, own + len(names), sums, types):
-                    yield _Fit(columns[:, own], *fit, delay_s)
+                    yield _DesignFit(columns[:, own], *fit, delay_s)
 
     @staticmethod
     def _solve(own: Array, banded: Array, sums: _Sums, types: int) -> tuple[Array, Array, Array, float] | None:
@@ -132,7 +132,7 @@ class GrowingModel:
         t = effects[:types] / noise / np.sqrt(np.diag(inverse)[:types, None], dtype=np.float32)
         return inverse, effects, t, mean**2 / spread
 
-    def _strongest(self, fits: list[_Fit], row: int, number: int) -> TypeMap:
+    def _strongest(self, fits: list[_DesignFit], row: int, number: int) -> TypeMap:
         """The fits are tried in the order of their evidence before the guards, which can only lower it."""
         peaks = [int(np.abs(fit.t[row]).argmax()) for fit in fits]
         hopes = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
@@ -147,13 +147,13 @@ class GrowingModel:
                 best = TypeMap(fit.t[row], peak, found, fit.delay_s)
         return best
 
-    def _evidence(self, fit: _Fit, row: int, number: int, peak: int, trusted: float = 1) -> float:
+    def _evidence(self, fit: _DesignFit, row: int, number: int, peak: int, trusted: float = 1) -> float:
         near = self._tree.query_ball_point(self._tree.data[peak], NEAR_MM)
         spikes = 1 / fit.inverse[row, row] / self._spike_energy
         ratio = evidence.log_ratio(trusted * fit.t[row, near], fit.dof, spikes)
         return evidence.share_of_line(ratio, self._points * FITS, number)
 
-    def _trusted_share(self, fit: _Fit, row: int, peak: int) -> float:
+    def _trusted_share(self, fit: _DesignFit, row: int, peak: int) -> float:
         regressor = fit.columns @ (fit.inverse[row] / fit.inverse[row, row])
         residual = self._residuals.at(peak) - fit.columns @ fit.effects[:, peak]
         return evidence.trusted_share(regressor, residual, fit.effects[row, peak], self._band, self._tr_s)

@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 _DEPENDENT = 1e-12  # of the largest singular value: mere rounding
 
 
-class Fit(NamedTuple):
+class Combination(NamedTuple):
     residual: float
     """The sum of squared errors."""
     points: tuple[int, ...]
@@ -56,17 +56,17 @@ class Search:
         self._singles = np.maximum(singles, _SMALLEST_RESIDUAL * self.total)
         self._lowest: dict[tuple[int, int], float] = {}
 
-    def best(self, order: int) -> Fit:
+    def best(self, order: int) -> Combination:
         if order == 1:
-            return Fit(float(self._singles.min()), (int(self._singles.argmin()),))
+            return Combination(float(self._singles.min()), (int(self._singles.argmin()),))
 
-        def note(block: Block) -> Fit:
+        def note(block: Block) -> Combination:
             fit = _lowest(block)
             self._lowest[block.first, block.third] = fit.residual
             return fit
 
         residual, points = min(self.blocks(order, note, f"Fitting {order} sources"))
-        return Fit(max(residual, _SMALLEST_RESIDUAL * self.total), points[-order:])
+        return Combination(max(residual, _SMALLEST_RESIDUAL * self.total), points[-order:])
 
     def summed_gains(self, order: int, smaller: float, least_gain: float) -> Array:
         """For each point, the sum of (smaller - residual) / residual over its combinations that reach `least_gain`."""
@@ -157,6 +157,6 @@ def _later(third: int, stop: int, first: int) -> int:
     return comb(stop - first, 3) - comb(max(third - first, 0), 3)
 
 
-def _lowest(block: Block) -> Fit:
+def _lowest(block: Block) -> Combination:
     j, i, k = (int(index) for index in np.unravel_index(block.residuals.argmin(), block.residuals.shape))
-    return Fit(float(block.residuals[j, i, k]), (block.first + i - 1, block.first + j, block.third + k - 1))
+    return Combination(float(block.residuals[j, i, k]), (block.first + i - 1, block.first + j, block.third + k - 1))

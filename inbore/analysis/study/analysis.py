@@ -10,7 +10,7 @@ from inbore.analysis.glm.inputs import NoEventsError
 from inbore.analysis.glm.options import Options as GlmOptions
 from inbore.analysis.glm.results import Results
 from inbore.analysis.placing import Placement
-from inbore.analysis.study.findings import Bold, BoldCluster, Finding
+from inbore.analysis.study.findings import Bold, BoldCluster, Localisation
 from inbore.analysis.study.inputs import find_images
 from inbore.analysis.study.sources import add_sources
 from inbore.analysis.study.space import Space, find_space, head_in
@@ -50,7 +50,7 @@ class Examination:
     """None if there is no spike to place in it."""
     glm: Results | None
     """None if nothing happened during the runs."""
-    findings: list[Finding]
+    findings: list[Localisation]
     """The types of spike, the most frequent first; then the seizures."""
     notes: list[str]
     """The warnings of the sorting, the scan and the maps."""
@@ -75,20 +75,20 @@ def examine(session: Session, options: Options, out: Path, progress: Progress = 
     return Examination(session, options, export, electrodes, mean_bold, space, head, glm, findings, notes)
 
 
-def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Finding]:
+def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Localisation]:
     averager = averages.Averager(session, electrodes.columns, progress)
     generalised = averages.generalised_types(session)
     findings = []
     for cluster, times_s in averages.spike_types(session).items():
         spikes = [spike for spike in session.spikes() if spike.cluster == cluster]
         name, title = f"spike{cluster or ''}", averages.type_title(cluster)
-        finding = Finding(name, title, spikes, cluster in generalised)
+        finding = Localisation(name, title, spikes, cluster in generalised)
         if len(electrodes) >= FEWEST:
             finding.average = averager.spikes(times_s)
         findings.append(finding)
     if seizures := session.seizures():
         bilateral = all(one.value == GENERALISED for one in seizures)
-        findings.append(Finding("seizure", "Seizures", seizures, bilateral))
+        findings.append(Localisation("seizure", "Seizures", seizures, bilateral))
     return findings
 
 

@@ -1,7 +1,7 @@
 """What a reader must know before trusting a study."""
 
 from inbore.analysis.study.analysis import Examination
-from inbore.analysis.study.findings import Finding
+from inbore.analysis.study.findings import Localisation
 
 FEW_SPIKES = 10  # in the runs: with fewer, a true response of the usual size is mostly missed
 LURCH_MM = 1.0  # between two images; a third of a voxel, which realignment does not wholly undo
@@ -26,7 +26,7 @@ def remarks(exam: Examination) -> list[str]:
     return [note for note in dict.fromkeys(exam.notes) if note not in doubts(exam)]
 
 
-def _on_review(findings: list[Finding]) -> list[str]:
+def _on_review(findings: list[Localisation]) -> list[str]:
     marks, reviewed = sum(len(one.events) for one in findings), sum(one.reviewed for one in findings)
     if reviewed == marks:
         return []
@@ -34,7 +34,7 @@ def _on_review(findings: list[Finding]) -> list[str]:
     return [f"{which} been reviewed, and may include artifacts. Check them with inbore review, and run this again."]
 
 
-def _on_counts(findings: list[Finding]) -> list[str]:
+def _on_counts(findings: list[Localisation]) -> list[str]:
     return [
         f"{one.title}: only {one.bold.events} fell in the runs. A response may be missed, and one "
         "artifact can make a false one."

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from inbore.analysis.study.analysis import Examination
-from inbore.analysis.study.findings import Bold, Finding
+from inbore.analysis.study.findings import Bold, Localisation
 from inbore.core.types import Event
 from inbore.head.electrodes import FEWEST
 from inbore.head.model import Head, transform
@@ -27,7 +27,7 @@ _SEIZURE_CHANNELS = 10  # as many as can be read in this height
 _TRACE_SPACING = 5.0  # times the largest trace's RMS, so that its peaks just reach the next
 
 
-def on_anatomy(exam: Examination, finding: Finding) -> Figure | None:
+def on_anatomy(exam: Examination, finding: Localisation) -> Figure | None:
     """Three planes through the strongest cluster, and through the dipole if that lies elsewhere."""
     dipole, registered = finding.dipole, exam.space.bold_affine is not None
     bold: list[Layer] = [Heat(finding.bold.significant, "BOLD t")] if finding.bold else []
@@ -63,7 +63,7 @@ def _under_bold(exam: Examination) -> Volume:
     return exam.mean_bold if exam.space.bold_affine is None else exam.space.anatomy
 
 
-def signals(exam: Examination, finding: Finding) -> Figure | None:
+def signals(exam: Examination, finding: Localisation) -> Figure | None:
     """The EEG, its scalp map, and the BOLD response's time course."""
     seizure = finding.is_seizure and len(exam.electrodes) >= FEWEST
     response = finding.bold.response if finding.bold else None

@@ -6,7 +6,7 @@ from typing import Any
 
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.doubts import doubts, remarks
-from inbore.analysis.study.findings import BoldCluster, Dipole, Finding, Place
+from inbore.analysis.study.findings import BoldCluster, Dipole, Localisation, Place
 from inbore.analysis.study.words import agreement
 from inbore.version import __version__
 
@@ -64,7 +64,7 @@ def run_rows(exam: Examination) -> list[dict[str, Any]]:
     ]
 
 
-def _about_type(finding: Finding) -> dict[str, Any]:
+def _about_type(finding: Localisation) -> dict[str, Any]:
     verdict, sentence = agreement(finding)
     return {
         "name": finding.name,
@@ -78,7 +78,7 @@ def _about_type(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _about_seizures(finding: Finding) -> dict[str, Any]:
+def _about_seizures(finding: Localisation) -> dict[str, Any]:
     each = [
         {"onset": event.onset_s, "duration": event.duration_s, "kind": event.value, "channel": event.channel}
         for event in finding.events
@@ -86,7 +86,7 @@ def _about_seizures(finding: Finding) -> dict[str, Any]:
     return {"count": len(each), "events": each, **_about_events(finding)}
 
 
-def _about_events(finding: Finding) -> dict[str, Any]:
+def _about_events(finding: Localisation) -> dict[str, Any]:
     return {
         "reviewed": finding.reviewed,
         "in_runs": finding.bold.events if finding.bold else 0,

@@ -54,7 +54,7 @@ class Dipole(Place):
 
 
 @dataclass
-class Finding:
+class Localisation:
     name: str
     """That of the GLM's condition, and the start of its files' names."""
     title: str

@@ -12,7 +12,7 @@ from inbore.analysis.scan.dipoles import REGION_SHARE
 from inbore.analysis.study import figures, words
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.files import summarise
-from inbore.analysis.study.findings import Finding
+from inbore.analysis.study.findings import Localisation
 from inbore.analysis.study.viewer import slice_viewer
 from inbore.core.progress import Progress
 from inbore.report.page import embed, write_page
@@ -61,7 +61,7 @@ def write_report(exam: Examination, folder: Path, progress: Progress) -> None:
     progress("Drawing the page", 1, 1)
 
 
-def _section(exam: Examination, finding: Finding) -> dict[str, Any]:
+def _section(exam: Examination, finding: Localisation) -> dict[str, Any]:
     weaker = figures.weaker_clusters(exam, finding.bold) if finding.bold and len(finding.clusters) > 1 else None
     return {
         "title": finding.title,

@@ -12,7 +12,7 @@ from inbore.analysis.scan import page as scan_page
 from inbore.analysis.scan.dipoles import FreeFit
 from inbore.analysis.scan.inputs import FEWEST_SPIKES
 from inbore.analysis.scan.statistics import sources_possible
-from inbore.analysis.study.findings import Dipole, Finding, Place
+from inbore.analysis.study.findings import Dipole, Localisation, Place
 from inbore.core.errors import InputError
 from inbore.core.progress import Progress
 from inbore.core.types import Array
@@ -24,7 +24,7 @@ _MOST_SOURCES = 2  # enough to tell that one dipole will not do; a third takes a
 
 def add_sources(
     session: Session,
-    findings: list[Finding],
+    findings: list[Localisation],
     placement: Placement,
     electrodes: str | None,
     out: Path,
@@ -67,7 +67,7 @@ def _place(placement: Placement, head_mm: Array) -> Place:
     return Place(position_mm, placement.region(position_mm))
 
 
-def _add_dipoles(scanned: scan.Scan, findings: dict[str, Finding]) -> None:
+def _add_dipoles(scanned: scan.Scan, findings: dict[str, Localisation]) -> None:
     for kind in scanned.types:
         finding = findings[kind.spikes.name]
         if not kind.dipoles:
@@ -80,7 +80,7 @@ def _add_dipoles(scanned: scan.Scan, findings: dict[str, Finding]) -> None:
         finding.dipole = Dipole(place.position_mm, place.region, single.explained, extent, several)
 
 
-def _add_densities(mapped: maps.Result, findings: dict[str, Finding]) -> None:
+def _add_densities(mapped: maps.Result, findings: dict[str, Localisation]) -> None:
     if mapped.mapper is None:
         return
     for kind, density in zip(mapped.spikes, maps_files.density_volumes(mapped.mapper, mapped.spikes), strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from nilearn.plotting import view_img
 from scipy import ndimage
 
-from inbore.analysis.study.findings import Finding
+from inbore.analysis.study.findings import Localisation
 from inbore.analysis.study.space import Space
 from inbore.head.model import transform
 from inbore.images.overlay import BOTH_SIGNS, white_level
@@ -20,7 +20,7 @@ _WIDTH_PX = 840  # fits its box on the page
 _TISSUE_GREY = 0.8  # of white, which is kept for the dipole's region
 
 
-def slice_viewer(space: Space, finding: Finding) -> str | None:
+def slice_viewer(space: Space, finding: Localisation) -> str | None:
     """The significant BOLD clusters in colour, and the dipole's region as a white line; None if there is neither."""
     clusters = finding.clusters if space.bold_affine is not None else []
     first = clusters[0] if clusters else finding.dipole

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from inbore.analysis.study.findings import BoldCluster, Dipole, Finding, Place
+from inbore.analysis.study.findings import BoldCluster, Dipole, Localisation, Place
 
 AGREEING_MM = 20.0  # from the dipole to a cluster's edge: about the error of a dipole from scalp EEG
 LEAST_EXPLAINED = 0.7  # a dipole that explains less of a spike is a poor description of it
@@ -20,12 +20,12 @@ def region_text(place: Place) -> str:
     return f"{place.region}{borders}"
 
 
-def count_text(finding: Finding) -> str:
+def count_text(finding: Localisation) -> str:
     count, noun = len(finding.events), "seizure" if finding.is_seizure else "spike"
     return f"{count} {'generalised ' * finding.generalised}{noun}{'s' * (count != 1)}"
 
 
-def bold_sentence(finding: Finding) -> str:
+def bold_sentence(finding: Localisation) -> str:
     if finding.bold is None:
         return "BOLD: no map, since none of them fell in clean EEG during the runs."
     if not finding.clusters:
@@ -36,7 +36,7 @@ def bold_sentence(finding: Finding) -> str:
     return text + (f" There {'is' if others == 1 else 'are'} {others} weaker." if others else " It is the only one.")
 
 
-def eeg_sentence(finding: Finding) -> str:
+def eeg_sentence(finding: Localisation) -> str:
     dipole = finding.dipole
     if finding.is_seizure:
         leading = sorted({event.channel for event in finding.events if event.channel and not finding.generalised})
@@ -52,7 +52,7 @@ def eeg_sentence(finding: Finding) -> str:
     return text
 
 
-def agreement(finding: Finding) -> Agreement:
+def agreement(finding: Localisation) -> Agreement:
     dipole, clusters = finding.dipole, finding.clusters
     if dipole is None and not clusters:
         return Agreement("unknown", "Nothing significant: neither EEG nor BOLD gives a place.")

@@ -4,7 +4,7 @@ from scipy import signal
 
 from inbore.analysis.glm.responses import RESPONSES, Stimulus
 from inbore.analysis.growing import evidence
-from inbore.analysis.growing.eeg import Marks
+from inbore.analysis.growing.eeg import Stimuli
 from inbore.analysis.growing.model import GrowingModel
 from inbore.analysis.growing.regressors import predicted
 
@@ -16,7 +16,7 @@ SPIKES_S = np.sort(np.random.default_rng(0).uniform(0, 390, 30))
 
 def marks(**onsets_s):
     spikes = {int(name[1:]): Stimulus.of_events([(at_s, 0) for at_s in own]) for name, own in onsets_s.items()}
-    return Marks(spikes, {number: len(own) for number, own in spikes.items()}, {})
+    return Stimuli(spikes, {number: len(own) for number, own in spikes.items()}, {})
 
 
 def noise(pole=0.0, seed=0):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from inbore.analysis.study.findings import Bold, BoldCluster, Dipole, Finding
+from inbore.analysis.study.findings import Bold, BoldCluster, Dipole, Localisation
 from inbore.analysis.study.words import agreement, bold_sentence
 from inbore.images.atlas import name_place
 
@@ -13,7 +13,7 @@ def cluster(*peak_mm, t=6.0, reaching=None):
 
 def finding(clusters, dipole_mm=(-55, -10, -15), explained=0.95):
     dipole = dipole_mm and Dipole(np.array(dipole_mm), name_place(np.array(dipole_mm)), explained, None, [])
-    return Finding("spike1", "Spike type 1", [], bold=Bold(30, None, None, clusters, None), dipole=dipole)
+    return Localisation("spike1", "Spike type 1", [], bold=Bold(30, None, None, clusters, None), dipole=dipole)
 
 
 @pytest.mark.parametrize(
