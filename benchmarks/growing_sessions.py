@@ -99,7 +99,7 @@ class Fed:
         for row, new_run in self._rows:
             self._add(row, new_run)
             if near or self.images % LOOK_EVERY == 0:
-                best = max(self.look().values(), key=lambda found: found.evidence, default=None)
+                best = max(self.t_maps().values(), key=lambda found: found.evidence, default=None)
                 near = best is not None and best.evidence > FAR_BELOW
                 self.highest = max(self.highest, best.evidence if best else 0)
                 if self.highest >= 1:
@@ -109,13 +109,13 @@ class Fed:
     def to_the_end(self):
         for row, new_run in self._rows:
             self._add(row, new_run)
-        return self.look()
+        return self.t_maps()
 
-    def look(self):
+    def t_maps(self):
         known = {n: train_s[train_s < self._times_s[self.images - 1]] for n, train_s in enumerate(self._trains_s, 1)}
         spikes = {n: Stimulus.of_events(np.column_stack([known_s, 0 * known_s])) for n, known_s in known.items()}
         marks = Stimuli(spikes, {n: len(known_s) for n, known_s in known.items()}, {})
-        return self._model.look(marks, self._times_s[: self.images] + TR_S / 2)
+        return self._model.t_maps(marks, self._times_s[: self.images] + TR_S / 2)
 
     def _add(self, row, new_run):
         self._model.add(row, None, new_run)

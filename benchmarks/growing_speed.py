@@ -136,7 +136,7 @@ def fit_alone(minutes):
         if index < minute or index >= images - minute - 1:
             known = {n: train_s[train_s < index * TR_S] for n, train_s in enumerate(trains_s, 1)}
             spikes = {n: Stimulus.of_events(np.column_stack([at_s, 0 * at_s])) for n, at_s in known.items()}
-            model.look(Stimuli(spikes, {n: len(at_s) for n, at_s in known.items()}, {}), TR_S * np.arange(index + 1))
+            model.t_maps(Stimuli(spikes, {n: len(at_s) for n, at_s in known.items()}, {}), TR_S * np.arange(index + 1))
             took_s.append(time.perf_counter() - start_s)
     for name, own_s in (("first minute", took_s[:minute]), ("last minute", took_s[-minute:])):
         print(f"{name}: median {np.median(own_s):.3f} s, longest {max(own_s):.3f} s")

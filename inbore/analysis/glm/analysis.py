@@ -93,7 +93,7 @@ def _fit(inputs: Inputs, study: Study, options: Options, warnings: list[str], pr
     smoothness_mm = random_field.smoothness_mm(study)
     resels = random_field.mask_resels(study.mask, study.mean.voxel_mm / smoothness_mm)
     maps = [m for model in inputs.models for m in map_conditions(study, model.paradigms, resels, options, progress)]
-    warnings += _doubts(inputs, maps)
+    warnings += _map_warnings(inputs, maps)
     details = {}
     for done, result in enumerate(maps, 1):
         strongest = result.clusters[:CLUSTERS_DESCRIBED]
@@ -102,22 +102,22 @@ def _fit(inputs: Inputs, study: Study, options: Options, warnings: list[str], pr
     return Results(options, inputs, study, smoothness_mm, maps, details, list(dict.fromkeys(warnings)))
 
 
-def _doubts(inputs: Inputs, maps: Sequence[ConditionMap]) -> list[str]:
+def _map_warnings(inputs: Inputs, maps: Sequence[ConditionMap]) -> list[str]:
     mapped = {result.name for result in maps}
-    doubts = [
+    notes = [
         f"{name} has no map: no run can tell its response from the other conditions and the drift."
         for model in inputs.models
         for name in model.paradigms[0].conditions
         if name not in mapped
     ]
     if not maps:
-        raise InputError(f"{' '.join(doubts)} Check that the events lie within the runs and differ between conditions.")
+        raise InputError(f"{' '.join(notes)} Check that the events lie within the runs and differ between conditions.")
     if few := [f"{result.name} ({result.events})" for result in maps if result.events < FEW_EVENTS]:
-        doubts.append(f"Fewer than {FEW_EVENTS} events make a weak map, which one artifact can sway: {', '.join(few)}.")
+        notes.append(f"Fewer than {FEW_EVENTS} events make a weak map, which one artifact can sway: {', '.join(few)}.")
     for result in (result for result in maps if result.withheld and not result.clusters):
         top = result.withheld[0]
-        doubts.append(
+        notes.append(
             f"{result.name}: {len(result.withheld)} cluster(s) pass the threshold but are not listed, because events "
             f"at random times do as well (p = {top.random_timing_p:.2f}). The strongest has {top}."
         )
-    return doubts
+    return notes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inbore.analysis.glm.eeg import Eeg, read_eeg, sound_channels
+from inbore.analysis.glm.eeg import Eeg, good_channels, read_eeg
 from inbore.analysis.glm.options import Options
 from inbore.analysis.glm.pairing import Pair
 from inbore.analysis.glm.paradigms import Paradigm
@@ -46,7 +46,7 @@ def from_eeg(
     kind: str, session: Session, pairs: Sequence[Pair], bad: Sequence[Stimulus], options: Options, progress: Progress
 ) -> tuple[list[Paradigm], str]:
     """The model of one kind of regressor, and a sentence on how it was made."""
-    measure = {"ica": _ica_power, "band": _band_power, "map": _map_likeness}[kind](session, pairs, options, progress)
+    measure = {"ica": _ica_power, "band": _band_power, "map": _map_correlation}[kind](session, pairs, options, progress)
     edges_s = [np.arange(pair.bold.volumes + 1) * pair.bold.tr_s for pair in pairs]
     values = [measure.per_volume(pair.to_eeg_s(edges)) for pair, edges in zip(pairs, edges_s, strict=True)]
     # Centred, a volume without a value and the time before the run count as ordinary ones.
@@ -99,7 +99,7 @@ def _band_power(session: Session, pairs: Sequence[Pair], options: Options, progr
     return Measure(np.mean(data**2, axis=1), eeg, description)
 
 
-def _map_likeness(session: Session, pairs: Sequence[Pair], options: Options, progress: Progress) -> Measure:
+def _map_correlation(session: Session, pairs: Sequence[Pair], options: Options, progress: Progress) -> Measure:
     source = read_session(options.map_from) if options.map_from else session
     scalp_map, origin = _spike_map(source)
     eeg = _scanned(session, pairs, MAP_BAND_HZ, progress)
@@ -119,7 +119,7 @@ def _map_likeness(session: Session, pairs: Sequence[Pair], options: Options, pro
 
 def _spike_map(session: Session) -> tuple[dict[str, float], str]:
     """The mean of the commonest type of spike, at its peak."""
-    columns = sound_channels(session)
+    columns = good_channels(session)
     average = Averager(session, columns).spikes(next(iter(spike_types(session).values()), []))
     if average is None:
         raise InputError(

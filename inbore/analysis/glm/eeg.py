@@ -34,7 +34,7 @@ class Eeg:
         return self.good & _covered([(t - reach_s, t + reach_s) for t in times_s], len(self.good), self.rate_hz)
 
 
-def sound_channels(session: Session) -> Array:
+def good_channels(session: Session) -> Array:
     """A channel's own faults cost that channel, and no time of the others."""
     spoilt_s: defaultdict[str | None, float] = defaultdict(float)
     for event in session.events:
@@ -46,7 +46,7 @@ def sound_channels(session: Session) -> Array:
 
 
 def read_eeg(session: Session, band_hz: tuple[float, float], progress: Progress = silent) -> Eeg:
-    layout, columns = session.layout, sound_channels(session)
+    layout, columns = session.layout, good_channels(session)
     if band_hz[1] >= layout.rate_hz / 2:
         raise InputError(f"An EEG at {layout.rate_hz:g} Hz ends below {band_hz[1]:g} Hz. Give a lower --band.")
     step = max(1, int(layout.rate_hz / max(LOWEST_RATE_HZ, 3 * band_hz[1])))
@@ -66,7 +66,7 @@ def read_eeg(session: Session, band_hz: tuple[float, float], progress: Progress 
 
 def _spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
     """(spikes, samples, sound channels) over each spike and its slow wave, at about 200 Hz; zero at a file's end."""
-    layout, columns = session.layout, sound_channels(session)
+    layout, columns = session.layout, good_channels(session)
     step = max(1, int(layout.rate_hz / (2 * LOWEST_RATE_HZ)))
     length = layout.samples(SPIKE_AND_WAVE_S[1] - SPIKE_AND_WAVE_S[0]) // step
     waves = np.zeros((len(peaks_s), length, len(columns)), np.float32)

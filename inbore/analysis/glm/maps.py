@@ -89,11 +89,11 @@ def _map(
     groups = _connected(study, t, p <= options.alpha)
     responses = [RESPONSES[response] for response in fits]
     timing_p = random_timing_p(study, paradigms, name, responses, groups) if groups else np.empty(0)
-    stands = timing_p <= max(RANDOM_TIMING_LEVEL, options.alpha)
+    confirmed = timing_p <= max(RANDOM_TIMING_LEVEL, options.alpha)
     if options.correction == "fdr":  # which allows some false clusters, once there is a true one
-        stands[:] = stands.any()
+        confirmed[:] = confirmed.any()
     clusters = []
-    for members, chance in zip(groups, timing_p, strict=True):
+    for members, own_timing_p in zip(groups, timing_p, strict=True):
         peak = members[np.abs(t[members]).argmax()]
         response = list(fits)[best[peak]]
         index = np.unravel_index(study.voxels[peak], study.mask.shape)
@@ -103,7 +103,7 @@ def _map(
             position_mm=apply_affine(study.mean.affine, index),
             peak_t=float(t[peak]),
             p=float(p[peak]),
-            random_timing_p=float(chance),
+            random_timing_p=float(own_timing_p),
             response=response,
             effect_percent=float(fits[response].effect[peak]),
         )
@@ -115,8 +115,8 @@ def _map(
         t,
         family.dof,
         thresholds={method: family.threshold(t, method, options.alpha) for method in CORRECTION_NAMES},
-        clusters=list(compress(clusters, stands)),
-        withheld=list(compress(clusters, ~stands)),
+        clusters=list(compress(clusters, confirmed)),
+        withheld=list(compress(clusters, ~confirmed)),
     )
 
 

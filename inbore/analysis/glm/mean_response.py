@@ -46,7 +46,7 @@ class Course:
         return (events.onsets_s - LEAD_S >= self.times_s[0]) & (events.onsets_s + after_s <= self.times_s[-1])
 
 
-class Singles(NamedTuple):
+class SingleTrials(NamedTuple):
     """One run's events, and the response to each: (events, lags)."""
 
     events: Stimulus
@@ -61,7 +61,7 @@ class MeanResponse:
     lags_s: Array
     mean: Array
     error: Array
-    singles: list[Singles]
+    singles: list[SingleTrials]
 
     @property
     def method(self) -> str:
@@ -90,16 +90,16 @@ def _isolated(course: Course, isolation_s: float) -> Stimulus:
     """Events and bursts with no other event and no bad stretch near them."""
     own = course.stimulus.joined(BURST_GAP_S)
     others = [s for name, s in course.paradigm.conditions.items() if name != course.condition]
-    company = np.zeros(len(own))
+    neighbours = np.zeros(len(own))
     for stimulus in (own, course.paradigm.bad, *others):
         after_its_start = stimulus.ends_s > own.onsets_s[:, None] - isolation_s
-        company += np.sum(after_its_start & (stimulus.onsets_s < own.ends_s[:, None] + isolation_s), axis=1)
-    return own.where((company == 1) & course.holds(own, isolation_s))
+        neighbours += np.sum(after_its_start & (stimulus.onsets_s < own.ends_s[:, None] + isolation_s), axis=1)
+    return own.where((neighbours == 1) & course.holds(own, isolation_s))
 
 
 def _average(courses: Sequence[Course], events: Sequence[Stimulus], isolation_s: float) -> MeanResponse:
     lags_s = np.arange(-LEAD_S, isolation_s + 1)
-    singles = [Singles(run, c.epochs(run, lags_s, c.signal)) for c, run in zip(courses, events, strict=True)]
+    singles = [SingleTrials(run, c.epochs(run, lags_s, c.signal)) for c, run in zip(courses, events, strict=True)]
     epochs = np.concatenate([run.epochs for run in singles])
     error = epochs.std(axis=0, ddof=1) / np.sqrt(len(epochs))
     return MeanResponse(isolation_s, len(epochs), lags_s, epochs.mean(axis=0), error, singles)
@@ -110,7 +110,7 @@ def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
     step_s = max(KNOT_STEP_S, *(course.times_s[1] - course.times_s[0] for course in courses))
     knots_s = step_s * np.arange(-np.ceil(LEAD_S / step_s), np.ceil(DECONVOLVED_S / step_s) + 1)
     impulses = [_impulses(course.stimulus, course.stimulus) for course in courses]
-    bases = [_tents(c.times_s, events, knots_s) for c, events in zip(courses, impulses, strict=True)]
+    bases = [_tent_basis(c.times_s, events, knots_s) for c, events in zip(courses, impulses, strict=True)]
     whitened = np.vstack([_whitened(course, basis) for course, basis in zip(courses, bases, strict=True)])
     values, squares, rank, _ = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0], rcond=KNOT_TOLERANCE)
     dof = len(whitened) - rank - sum(course.others.shape[1] for course in courses)
@@ -123,9 +123,9 @@ def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
     for course, events, basis in zip(courses, impulses, bases, strict=True):
         whole = course.holds(events, DECONVOLVED_S)
         unexplained = course.epochs(
-            events.where(whole), lags_s, _without(course.others, course.signal - basis @ values)
+            events.where(whole), lags_s, _regress_out(course.others, course.signal - basis @ values)
         )
-        singles.append(Singles(course.stimulus.where(whole), unexplained + events.heights[whole, None] * mean))
+        singles.append(SingleTrials(course.stimulus.where(whole), unexplained + events.heights[whole, None] * mean))
     return MeanResponse(None, sum(map(len, impulses)), lags_s, mean, np.interp(lags_s, knots_s, error), singles)
 
 
@@ -135,7 +135,7 @@ def _impulses(events: Stimulus, parts: Stimulus) -> Stimulus:
     return Stimulus(events.onsets_s, np.full(len(events), SPIKE_S), areas / np.median(areas) if len(areas) else areas)
 
 
-def _tents(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
+def _tent_basis(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
     delays_s = times_s[:, None] - events.onsets_s
     step_s = knots_s[1] - knots_s[0]
     return np.column_stack([np.maximum(1 - np.abs(delays_s - knot) / step_s, 0) @ events.heights for knot in knots_s])
@@ -143,11 +143,11 @@ def _tents(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
 
 def _whitened(course: Course, basis: Array) -> Array:
     """The signal, then the basis, in white noise and without what the other columns explain."""
-    residual = _without(course.others, course.signal - course.model)
+    residual = _regress_out(course.others, course.signal - course.model)
     rho = residual[1:] @ residual[:-1] / max(residual @ residual, TINY)
     columns = np.column_stack([course.signal, basis])
-    return _without(course.others[1:] - rho * course.others[:-1], columns[1:] - rho * columns[:-1])
+    return _regress_out(course.others[1:] - rho * course.others[:-1], columns[1:] - rho * columns[:-1])
 
 
-def _without(columns: Array, values: Array) -> Array:
+def _regress_out(columns: Array, values: Array) -> Array:
     return values - columns @ np.linalg.lstsq(columns, values)[0]

@@ -72,8 +72,8 @@ def designs_for(runs: Iterable[Series], paradigms: Iterable[Paradigm], response:
 
 def run_weights(designs: Sequence[Design]) -> Array:
     """(runs, conditions). They depend on the design alone, so they cannot bias t."""
-    told = np.array([efficiency(design.matrix(), len(design.conditions)) for design in designs])
-    return np.minimum(told / np.maximum(FULL_WEIGHT_SHARE * told.max(axis=0), TINY), 1)
+    efficiencies = np.array([efficiency(design.matrix(), len(design.conditions)) for design in designs])
+    return np.minimum(efficiencies / np.maximum(FULL_WEIGHT_SHARE * efficiencies.max(axis=0), TINY), 1)
 
 
 def check_room(design: Design) -> None:

@@ -15,7 +15,7 @@ MOST_PAIRS = 5000  # of neighbours along each axis; they give the smoothness to 
 CORRELATION_LIMITS = (0.01, 0.9999)  # keep the logarithm finite
 
 
-def chance_above(t: Array, dof: float, resels: Array) -> Array:
+def peak_p(t: Array, dof: float, resels: Array) -> Array:
     """One-sided. `resels` holds the region's measures in 0 to 3 dimensions."""
     decay = (1 + t**2 / dof) ** (-(dof - 1) / 2)
     gamma_ratio = np.exp(special.gammaln((dof + 1) / 2) - special.gammaln(dof / 2)) / np.sqrt(dof / 2)

@@ -20,7 +20,7 @@ from inbore.analysis.glm.responses import DELAYS_S, GLOVER, LENGTH_S, Stimulus
 from inbore.analysis.glm.study import Series, Study
 from inbore.core.types import Array
 
-PLACINGS = 200  # the real one and 199 others
+PERMUTATIONS = 200  # the real one and 199 others
 BIN_S = 0.25  # events are placed to this precision, far finer than a response
 LEAST_POWER = 1e-6  # stands for a constant voxel's under a division; in float32 a smaller one would overflow
 
@@ -52,8 +52,8 @@ def random_timing_p(
     inside = np.array([scores[:, members].max(axis=1) for members in clusters])
     scores[:, np.concatenate(clusters)] = 0
     weakest_first = np.argsort(inside[:, 0])
-    rivals = np.maximum(np.maximum.accumulate(inside[weakest_first]), scores.max(axis=1))
-    shares = np.mean(rivals >= inside[weakest_first, :1], axis=1)
+    null_maxima = np.maximum(np.maximum.accumulate(inside[weakest_first]), scores.max(axis=1))
+    shares = np.mean(null_maxima >= inside[weakest_first, :1], axis=1)
     return np.maximum.accumulate(shares[::-1])[::-1][np.argsort(weakest_first)]
 
 
@@ -61,12 +61,12 @@ def _scores(runs: Sequence[_Run], voxels: Array) -> Array:
     """(placings, voxels): the squared score of the best response."""
     regressors = np.hstack([run.regressors for run in runs])
     lags = np.hstack([_lag_products(run.regressors) for run in runs])
-    scores = np.empty((PLACINGS, len(voxels)), np.float32)
+    scores = np.empty((PERMUTATIONS, len(voxels)), np.float32)
     for start in range(0, len(voxels), BATCH_VOXELS):
         batch = voxels[start : start + BATCH_VOXELS]
         weighted, lag_weights = (np.hstack(parts) for parts in zip(*(_noise(run, batch) for run in runs), strict=True))
         squared = (regressors @ weighted.T) ** 2 / (lags @ lag_weights.T + LEAST_POWER**2)
-        scores[:, start : start + BATCH_VOXELS] = squared.reshape(PLACINGS, -1, len(batch)).max(axis=1)
+        scores[:, start : start + BATCH_VOXELS] = squared.reshape(PERMUTATIONS, -1, len(batch)).max(axis=1)
     return scores
 
 
@@ -77,10 +77,10 @@ def _run(
     basis = orthonormal_basis(np.delete(matrix, list(paradigm.conditions).index(condition), axis=1))
     real, duration_s = paradigm.conditions[condition], series.bold.duration_s
     others = (
-        _shuffled(real, rng) if paradigm.continuous else _moved(real, duration_s, rng) for _ in range(PLACINGS - 1)
+        _shuffled(real, rng) if paradigm.continuous else _moved(real, duration_s, rng) for _ in range(PERMUTATIONS - 1)
     )
     edges_s = np.arange(-LENGTH_S, duration_s + BIN_S, BIN_S)
-    spikes = np.diff([placing.area_until(edges_s) for placing in (real, *others)])
+    spikes = np.diff([stimulus.area_until(edges_s) for stimulus in (real, *others)])
     delays_s = series.volume_times_s + series.bold.offsets_s.mean() - (edges_s[1:, None] - BIN_S / 2)
     signals = np.stack([spikes @ np.interp(delays_s, DELAYS_S, response, 0, 0) for response in responses], axis=1)
     signals = signals.reshape(-1, len(basis))

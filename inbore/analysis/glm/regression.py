@@ -42,13 +42,13 @@ def regress(design: Array, data: Array, interest: int) -> Estimate:
     diagonal = 1 + rho**2 - rho * eigenvalues
     last = rho * basis[-1] / diagonal
     denominator = 1 - np.sum(last**2 * diagonal, axis=1, keepdims=True)
-    pull = -rho * (residuals @ _neighbours(basis)) - rho**2 * residuals[:, -1:] * basis[-1]
-    step = pull / diagonal + last * np.sum(last * pull, axis=1, keepdims=True) / denominator
+    gradient = -rho * (residuals @ _neighbours(basis)) - rho**2 * residuals[:, -1:] * basis[-1]
+    step = gradient / diagonal + last * np.sum(last * gradient, axis=1, keepdims=True) / denominator
 
     r = rho[:, 0]
-    squares = (1 + r**2) * lag0 - 2 * r * lag1 - (r * residuals[:, -1]) ** 2 - np.sum(pull * step, axis=1)
-    spread = contrasts**2 @ (1 / diagonal).T + (contrasts @ last.T) ** 2 / denominator.T
-    return Estimate(contrasts @ (ordinary + step).T, spread * np.maximum(squares, TINY) / dof, dof)
+    squares = (1 + r**2) * lag0 - 2 * r * lag1 - (r * residuals[:, -1]) ** 2 - np.sum(gradient * step, axis=1)
+    unit_variance = contrasts**2 @ (1 / diagonal).T + (contrasts @ last.T) ** 2 / denominator.T
+    return Estimate(contrasts @ (ordinary + step).T, unit_variance * np.maximum(squares, TINY) / dof, dof)
 
 
 def efficiency(design: Array, interest: int) -> Array:

@@ -13,7 +13,7 @@ from scipy import ndimage
 from inbore.analysis.glm.confounds import MOTION_NAMES, is_preprocessed
 from inbore.analysis.glm.images import Bold
 from inbore.analysis.glm.options import Options
-from inbore.analysis.glm.realign import Realigner, framewise_displacement_mm, obstacle, reach_mm, smoothed
+from inbore.analysis.glm.realign import Realigner, framewise_displacement_mm, largest_motion_mm, obstacle, smoothed
 from inbore.core.errors import InputError
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array
@@ -90,7 +90,7 @@ def prepare(
     _check_shapes(bolds)
     grid = Volume(np.zeros(bolds[0].image.shape[:3]), bolds[0].image.affine)
     given_mask = read_volume(options.mask).on_grid_of(grid).values > 0 if options.mask else None
-    mover = _Mover(grid, warnings, progress)
+    corrector = _MotionCorrector(grid, warnings, progress)
     runs, masks, means = [], [], []
     for index, bold in enumerate(bolds):
         data = read_data(bold.path, bold.image)
@@ -105,7 +105,7 @@ def prepare(
         elif is_preprocessed(bold.path):
             warnings.append(f"No confounds file lies beside {bold.path.name}, so its motion is not modelled.")
         elif options.realign:
-            motion, confounds = mover.realign(bold, data, masks[-1])
+            motion, confounds = corrector.realign(bold, data, masks[-1])
         data = data[..., DROPPED_VOLUMES:]
         means.append(Volume(data.mean(axis=3), grid.affine))
         file = scratch / f"{index}.npy"
@@ -119,7 +119,7 @@ def prepare(
     return Study(runs, mask, means[0])
 
 
-class _Mover:
+class _MotionCorrector:
     """Realigns each raw run to the first steady image of the first. Motion is along and about the image's own axes."""
 
     def __init__(self, grid: Volume, warnings: list[str], progress: Progress) -> None:
@@ -142,9 +142,9 @@ class _Mover:
             matrices.append(self._matrix)
             self._progress(f"Measuring movement in {bold.path.name}", done, len(steady))
         motion = np.array([realigner.motion(matrix) for matrix in matrices])
-        if reach_mm(motion) > STILL_MM:
+        if largest_motion_mm(motion) > STILL_MM:
             self._undo(steady, matrices, head, f"Realigning {bold.path.name}")
-        moved_mm = reach_mm(motion - np.median(motion, axis=0))
+        moved_mm = largest_motion_mm(motion - np.median(motion, axis=0))
         if moved_mm > self._voxel_mm.min():
             self._warnings.append(f"In {bold.path.name} the head moves by {moved_mm:.1f} mm, more than a voxel.")
         motion = np.pad(motion, ((DROPPED_VOLUMES, 0), (0, 0)), "edge")

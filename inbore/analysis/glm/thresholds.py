@@ -18,15 +18,15 @@ class Family:
     """The tests behind one map."""
 
     dof: float
-    looks: int
+    tests_per_voxel: int
     """At each voxel: signs times responses. They multiply p, which holds however the responses correlate."""
     resels: Array
 
     def corrected_p(self, t: Array, method: str) -> Array:
         """For every voxel of the map."""
         if method == "rft":
-            return np.minimum(self.looks * random_field.chance_above(np.abs(t), self.dof, self.resels), 1)
-        return CORRECTIONS[method](np.minimum(self.looks * stats.t.sf(np.abs(t), self.dof), 1))
+            return np.minimum(self.tests_per_voxel * random_field.peak_p(np.abs(t), self.dof, self.resels), 1)
+        return CORRECTIONS[method](np.minimum(self.tests_per_voxel * stats.t.sf(np.abs(t), self.dof), 1))
 
     def threshold(self, t: Array, method: str, alpha: float) -> float:
         """The size that t must reach. Holm's and FDR's depend on the map; in an empty one they are Bonferroni's."""
@@ -34,7 +34,7 @@ class Family:
             return self._random_field_threshold(alpha)
         found = 0 if method == "bonferroni" else np.count_nonzero(self.corrected_p(t, method) <= alpha)
         level = alpha * max(found, 1) / len(t) if method == "fdr" else alpha / (len(t) - max(found - 1, 0))
-        return float(stats.t.isf(level / self.looks, self.dof))
+        return float(stats.t.isf(level / self.tests_per_voxel, self.dof))
 
     def _random_field_threshold(self, alpha: float) -> float:
         def excess(level: float) -> float:

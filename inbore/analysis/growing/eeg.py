@@ -20,7 +20,7 @@ from inbore.session.info import read_info
 from inbore.session.reader import Session
 from inbore.session.review_log import FILE_NAME as REVIEW_FILE
 
-TOLD_WITHIN_S = 1.0  # a spike is in the table by then, and so is a burst or a bad stretch that has ended
+EVENT_LATENCY_S = 1.0  # a spike is in the table by then, and so is a burst or a bad stretch that has ended
 MOST_ALIKE_MARKERS = 50  # a text that comes more often is a trigger, which no review concerns
 BYTES_PER_VALUE = 4
 

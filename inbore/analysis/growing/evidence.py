@@ -16,32 +16,32 @@ from scipy import fft
 from inbore.core.types import Array
 
 ALPHA = 0.05  # the share of sessions with no response that may ever reach the line
-SIZES = np.array([0.3, 1.0, 3.0])  # one spike's response over the noise: from barely useful to plain at once
+EFFECT_SIZES = np.array([0.3, 1.0, 3.0])  # one spike's response over the noise: from barely useful to plain at once
 SPAN = 12.0  # the natural logarithms below the line at which evidence is shown as zero; mere noise stays near there
 STRETCH_S = 20.0  # about as long as one response, or one burst of noise
 OWN_REACH_S = 60.0  # over which the spikes' own clustering is compared with the noise's
 
 
-def log_ratio(t: ArrayLike, dof: float, spikes: float) -> float:
+def log_bayes_factor(t: ArrayLike, dof: float, spikes: float) -> float:
     """Of the sum over the points whose t is given. `spikes` is what the design tells, counted in lone spikes."""
-    spread, squared = 1 + SIZES[:, None] ** 2 * spikes, np.square(t, dtype=float) / dof
-    each = (dof + 1) / 2 * (np.log1p(squared) - np.log1p(squared / spread)) - np.log(spread) / 2
-    return float(np.logaddexp.reduce(each, axis=None) - np.log(len(SIZES)))
+    variance, squared = 1 + EFFECT_SIZES[:, None] ** 2 * spikes, np.square(t, dtype=float) / dof
+    each = (dof + 1) / 2 * (np.log1p(squared) - np.log1p(squared / variance)) - np.log(variance) / 2
+    return float(np.logaddexp.reduce(each, axis=None) - np.log(len(EFFECT_SIZES)))
 
 
-def share_of_line(ratio: float, tests: int, type_number: int) -> float:
+def share_of_threshold(log_factor: float, tests: int, type_number: int) -> float:
     """1 at the line. Type k gets 1/(k(k+1)) of `ALPHA`, which adds up to one however many types appear."""
-    line = np.log(tests * type_number * (type_number + 1) / ALPHA)
-    return max(0, 1 + float(ratio - line) / SPAN)
+    threshold = np.log(tests * type_number * (type_number + 1) / ALPHA)
+    return max(0, 1 + float(log_factor - threshold) / SPAN)
 
 
-def trusted_share(regressor: Array, residual: Array, effect: float, band: Array, tr_s: float) -> float:
+def robust_share(regressor: Array, residual: Array, effect: float, lag_window: Array, tr_s: float) -> float:
     """The share of a peak's t that two known habits of real noise cannot have made.
 
-    `regressor` is without what the other columns explain, and `band` holds the weights of the lags that gave t.
+    `regressor` is without what the other columns explain, and `lag_window` holds the weights of the lags that gave t.
     """
     kept = _without_best_stretch(regressor, residual, effect, round(STRETCH_S / tr_s))
-    return kept / math.sqrt(_slowness(regressor, residual, band, round(OWN_REACH_S / tr_s)))
+    return kept / math.sqrt(_variance_inflation(regressor, residual, lag_window, round(OWN_REACH_S / tr_s)))
 
 
 def _without_best_stretch(regressor: Array, residual: Array, effect: float, images: int) -> float:
@@ -53,11 +53,11 @@ def _without_best_stretch(regressor: Array, residual: Array, effect: float, imag
     return float(np.clip(np.min((left - excess / (effect * sums[1, -1])) / np.sqrt(left)), 0, 1))
 
 
-def _slowness(regressor: Array, residual: Array, band: Array, reach: int) -> float:
+def _variance_inflation(regressor: Array, residual: Array, lag_window: Array, reach: int) -> float:
     """By how much the variance is larger for these very spikes, if they come in waves, than for scattered ones."""
-    length = fft.next_fast_len(len(regressor) + max(reach, len(band)))
+    length = fft.next_fast_len(len(regressor) + max(reach, len(lag_window)))
     own, noise = fft.irfft(np.abs(fft.rfft([regressor, residual], length)) ** 2, length)
     lags = np.arange(1, reach)
     tapered = own[lags] / own[0] * np.cos(np.pi / 2 * lags / reach) ** 2
-    assumed = noise[0] + 2 * band[1:] @ noise[1 : len(band)]
+    assumed = noise[0] + 2 * lag_window[1:] @ noise[1 : len(lag_window)]
     return max(1, float((noise[0] + 2 * tapered @ noise[lags]) / assumed))

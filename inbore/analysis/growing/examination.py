@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from inbore.analysis.glm.study import DROPPED_VOLUMES
-from inbore.analysis.growing.eeg import TOLD_WITHIN_S, GrowingSession
+from inbore.analysis.growing.eeg import EVENT_LATENCY_S, GrowingSession
 from inbore.analysis.growing.lattice import Lattice, Sample
 from inbore.analysis.growing.model import GrowingModel, TypeMap
 from inbore.analysis.growing.reading import read_image
 from inbore.analysis.growing.series import ImageSeries
 from inbore.analysis.growing.table import EvidenceTable, Row
-from inbore.analysis.growing.timing import USUAL_DELAY_S, Timing, came_promptly, settle_dummies
+from inbore.analysis.growing.timing import USUAL_DELAY_S, Timing, came_promptly, find_dummies
 from inbore.core.errors import InputError
 from inbore.core.types import Array
 
-PATIENCE_S = 25.0  # after a series' first file: the EEG needs this long to lock on, read the markers and tell of it
+LOCK_TIMEOUT_S = 25.0  # after a series' first file: the EEG needs this long to lock on, read the markers and tell of it
 USUAL_TR_S = 2.0  # stands in for a TR that neither the files nor the EEG give; such images are never paired
 
 
@@ -48,7 +48,7 @@ class Examination:
         self._matrices: dict[ImageSeries, dict[int, Array]] = {}
         self._latest_matrix = np.eye(4)
         self._modelled: dict[ImageSeries, list[tuple[int, int]]] = {}  # (row of the model, volume)
-        self.judged: dict[ImageSeries, set[int]] = {}
+        self.fitted: dict[ImageSeries, set[int]] = {}
         self._known_until_s = 0.0
 
     @property
@@ -83,24 +83,24 @@ class Examination:
         self.queue.append(Image(series, volume, sample, step_mm))
         return True
 
-    def judge_next(self) -> bool:
+    def fit_next(self) -> bool:
         """Put the next realigned image into the map, and write its rows. Returns whether one was ready."""
         if not self.queue:
             return False
         series, volume, sample, step_mm = self.queue[0]
-        self._settle(series, volume)
+        self._update_timings(series, volume)
         timing, index = self.timings.get(series), volume - series.first_volume
         onset_s = float(timing.onsets_s(np.array([index]))[0]) if timing else None
         if self.live and self._must_wait(series, volume, onset_s):
             return False
         self.queue.popleft()
         tr_s = timing.tr_s if timing else series.first.tr_s or USUAL_TR_S
-        self.judged.setdefault(series, set()).add(volume)
+        self.fitted.setdefault(series, set()).add(volume)
         self.images, self.scanned_s = self.images + 1, self.scanned_s + tr_s
         self._known_until_s = max(self._known_until_s, onset_s or 0)
         if index >= DROPPED_VOLUMES:
             self._add_to_model(series, volume, sample, tr_s)
-        run = list(self.judged).index(series) + 1
+        run = list(self.fitted).index(series) + 1
         if (run, index + 1) not in self.table.images:
             sure = self._is_timed(series)
             image = Row(round(onset_s or 0, 3) if sure else None, run, index + 1, scanned=round(self.scanned_s, 3))
@@ -108,27 +108,27 @@ class Examination:
             self.table.append(self._rows(image, sure))
         return True
 
-    def look_again(self) -> None:
+    def refit(self) -> None:
         """Between images, marks may change and a run may end. That changes the answer, though it adds no row."""
-        if self.judged and not (self.live and self.catching_up):
-            last = list(self.judged)[-1]
-            self._settle(last, max(self.judged[last]))
+        if self.fitted and not (self.live and self.catching_up):
+            last = list(self.fitted)[-1]
+            self._update_timings(last, max(self.fitted[last]))
             self._rows(Row(None, 0, 0), self._is_timed(last))
 
     def prune(self) -> list[ImageSeries]:
         """Drop and return the series of a finished folder that no run can have made. Live, they were there before."""
-        timings = settle_dummies(self.series, self.matched, self._eeg, self.series, self._dummies)
+        timings = find_dummies(self.series, self.matched, self._eeg, self.series, self._dummies)
         dropped = [series for series in self.series if series not in timings]
         self.series = [series for series in self.series if series in timings]
         return dropped
 
-    def _settle(self, series: ImageSeries, volume: int) -> None:
+    def _update_timings(self, series: ImageSeries, volume: int) -> None:
         """As things stood when this image came. A series is over once a later one has begun."""
-        begun = [index for index, one in enumerate(self.series) if one is series or one in self.judged]
+        begun = [index for index, one in enumerate(self.series) if one is series or one in self.fitted]
         over = self.series[: max(begun, default=0)]
         if volume == max(series.files) and self._has_ended(series):
             over.append(series)
-        self.timings = settle_dummies(self.series, self.matched, self._eeg, over, self._dummies)
+        self.timings = find_dummies(self.series, self.matched, self._eeg, over, self._dummies)
 
     def _is_timed(self, series: ImageSeries) -> bool:
         return series in self.timings and self.timings[series].dummies is not None
@@ -142,12 +142,12 @@ class Examination:
 
     def _must_wait(self, series: ImageSeries, volume: int, onset_s: float | None) -> bool:
         sure, cleaned_s = self._is_timed(series), self._eeg.cleaned_s
-        young = cleaned_s < min(series.arrivals.values(), default=0) + PATIENCE_S
+        young = cleaned_s < min(series.arrivals.values(), default=0) + LOCK_TIMEOUT_S
         if young and not (sure and came_promptly(series, self.timings[series])):
             return True
         if not sure and volume == max(series.files) and not self._has_ended(series):
             return True  # if it is the last, the counts will settle it
-        return onset_s is not None and cleaned_s < onset_s + TOLD_WITHIN_S
+        return onset_s is not None and cleaned_s < onset_s + EVENT_LATENCY_S
 
     def _add_to_model(self, series: ImageSeries, volume: int, sample: Sample, tr_s: float) -> None:
         assert self.lattice is not None
@@ -169,7 +169,7 @@ class Examination:
         times_s = self._times_s()
         marks = self._eeg.marks(self._known_until_s)
         self.counts = marks.counts
-        self.maps = self._model.look(marks, times_s) if self._model else {}
+        self.maps = self._model.t_maps(marks, times_s) if self._model else {}
         rows = []
         for number in sorted({*marks.counts, *self.table.established_s}):
             row = image._replace(type=number, spikes=marks.counts.get(number, 0))

@@ -15,11 +15,11 @@ from inbore.core.children import Pipe
 POLL_S = 0.08  # a file must be seen twice, and the two looks count against the time to the map
 WORK_S = 0.5  # at a stretch when catching up; then the summary is written, which shows that the process lives
 SUMMARY_S = 1.0  # when no image comes
-LOOK_AGAIN_S = 3.0  # without an image; a changed mark then takes effect between runs too
+REFIT_S = 3.0  # without an image; a changed mark then takes effect between runs too
 PICTURE_S = 4.0  # from one picture's end to the next one's start, which leaves the images most of a core
 MOVEMENT_SHOWN_S = 10.0  # long enough for someone who looked away
 RECENT_IMAGES = 10  # after catching up, an older movement is no reason to speak to the patient
-TYPES_TOLD = 3  # each minute; more would not fit a line
+TYPES_LISTED = 3  # each minute; more would not fit a line
 NO_IMAGES_S = 45.0  # of scanning: longer than the dummies and the export's delay together
 
 
@@ -27,7 +27,7 @@ class Follower:
     def __init__(self, grower: Grower, thread: ThreadPoolExecutor) -> None:
         self._grower, self._thread = grower, thread
         self._painting: Future[None] | None = None
-        self._painted_s = self._told_s = self._looked_s = 0.0
+        self._painted_s = self._published_s = self._fitted_s = 0.0
         self._movements = 0
         self._jerk = (0.0, 0.0)  # its size in mm, and until when it is shown
         self._minute, self._progress = 0, ""
@@ -37,31 +37,31 @@ class Follower:
         grower, start_s = self._grower, time.monotonic()
         more, advanced = grower.gather(), False
         while grower.advance():
-            advanced, self._looked_s = True, time.monotonic()
+            advanced, self._fitted_s = True, time.monotonic()
             if more := time.monotonic() > start_s + WORK_S:
                 break
-        if time.monotonic() > self._looked_s + LOOK_AGAIN_S:
-            grower.examination.look_again()
-            self._looked_s = time.monotonic()
-        if advanced or time.monotonic() > self._told_s + SUMMARY_S:
-            self.tell(catching_up=more)
+        if time.monotonic() > self._fitted_s + REFIT_S:
+            grower.examination.refit()
+            self._fitted_s = time.monotonic()
+        if advanced or time.monotonic() > self._published_s + SUMMARY_S:
+            self.publish(catching_up=more)
         if not more:
             self._paint()
         return more
 
-    def tell(self, catching_up: bool) -> None:
+    def publish(self, catching_up: bool) -> None:
         summary = self._grower.summary()
         if self._grower.examination.catching_up:
             summary = Summary(sentences=["The BOLD map is catching up."])
         summary = replace(summary, alarms=self._alarms(catching_up), progress=self._each_minute(summary))
         write_summary(self._grower.session, summary)
-        self._told_s = time.monotonic()
+        self._published_s = time.monotonic()
 
     def _each_minute(self, summary: Summary) -> str:
         if (minute := int(summary.scanned_s / 60)) > self._minute:
             types = (
                 f"type {one.type}, {one.spikes} spike(s), evidence {one.evidence:.0%}"
-                for one in summary.types[:TYPES_TOLD]
+                for one in summary.types[:TYPES_LISTED]
             )
             self._minute = minute
             self._progress = f"BOLD map after {minute} min of images: {'; '.join(types) or 'no spike'}."
@@ -108,4 +108,4 @@ def follow(pipe: Pipe, session: Path, images: Path, dummies: int | None, before:
             follower, more = Follower(grower, thread), False
             while not pipe.poll(0 if more else POLL_S):
                 more = follower.step()
-        grower.finish(lambda task, done, total: follower.tell(catching_up=True))
+        grower.finish(lambda task, done, total: follower.publish(catching_up=True))

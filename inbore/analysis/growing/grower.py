@@ -14,8 +14,8 @@ from inbore.analysis.growing.reading import read_headers
 from inbore.analysis.growing.series import Exports, ImageSeries
 from inbore.analysis.growing.summary import FOLDER_NAME, PICTURE_NAME, Summary, write_summary
 from inbore.analysis.growing.table import ESTABLISHED, EvidenceTable
-from inbore.analysis.growing.telling import summarise
 from inbore.analysis.growing.timing import match_runs
+from inbore.analysis.growing.wording import summarise
 from inbore.core.progress import Progress, silent
 from inbore.files.durable import replace_file
 from inbore.images.dicom import Header
@@ -66,7 +66,7 @@ class Grower:
         if self._new_files:  # an earlier image may be among them
             return False
         realigned = self.examination.realign_next(self.folder.watch)
-        return self.examination.judge_next() or realigned
+        return self.examination.fit_next() or realigned
 
     def finish(self, progress: Progress = silent) -> Summary:
         """Take in all that is left, and write the last picture, the maps and the summary."""
@@ -77,7 +77,7 @@ class Grower:
         total = sum(len(series.files) for series in examination.series)
         while self.advance():
             progress("Growing the BOLD map", examination.images, total)
-        examination.look_again()
+        examination.refit()
         if scene := self.scene():
             self.painter.paint(scene, name_places=bool(examination.table.established_s))
         for number, found in examination.maps.items():

@@ -69,20 +69,20 @@ class GrowingModel:
         self._tr_s, self._points, self._tree = tr_s, len(points_mm), KDTree(points_mm)
         self._residuals, self._networks = Residuals(self._points), Networks(points_mm)
         self._products = Products(self._residuals, self._points)
-        likeness = np.correlate(_TYPICAL_SHAPE, _TYPICAL_SHAPE, "full")[len(DELAYS_S) - 1 :]
-        self._band = np.interp(np.arange(0, BAND_REACH_S, tr_s), DELAYS_S, likeness / likeness[0])
-        self._spike_energy = likeness[0] * STEP_S / tr_s
+        autocorrelation = np.correlate(_TYPICAL_SHAPE, _TYPICAL_SHAPE, "full")[len(DELAYS_S) - 1 :]
+        self._lag_window = np.interp(np.arange(0, BAND_REACH_S, tr_s), DELAYS_S, autocorrelation / autocorrelation[0])
+        self._spike_energy = autocorrelation[0] * STEP_S / tr_s
         self._band_power = np.zeros(self._points)
 
     def add(self, percent: Array, motion: Array | None, new_run: bool) -> None:
         row = self._residuals.add(percent, motion, self._tr_s, new_run)
         count = self._residuals.count
-        for place, rows in self._residuals.blocks(max(count - len(self._band), 0)):
+        for place, rows in self._residuals.blocks(max(count - len(self._lag_window), 0)):
             lags = count - 1 - np.arange(place.start, place.stop)
-            self._band_power += row * ((self._band[lags] * np.where(lags, 2, 1)).astype(np.float32) @ rows)
+            self._band_power += row * ((self._lag_window[lags] * np.where(lags, 2, 1)).astype(np.float32) @ rows)
         self._networks.add(row, count * self._tr_s)
 
-    def look(self, marks: Stimuli, times_s: Array) -> dict[int, TypeMap]:
+    def t_maps(self, marks: Stimuli, times_s: Array) -> dict[int, TypeMap]:
         """`times_s` has the middle of each image added so far, on the marks' clock, or NaN where that is unsure."""
         frequent = sorted(marks.counts, key=lambda number: -marks.counts[number])[:MOST_TYPES]
         types = sorted(number for number in frequent if marks.counts[number] >= FEWEST_SPIKES)
@@ -97,11 +97,11 @@ class GrowingModel:
         return {number: found for number, found in maps.items() if found.t[found.peak]}
 
     def _fits(self, names: Sequence[Hashable], columns: Array, stimuli: int, types: int) -> Iterator[_DesignFit]:
-        weights = np.r_[self._band[:0:-1], self._band]
+        weights = np.r_[self._lag_window[:0:-1], self._lag_window]
         banded = ndimage.convolve1d(columns, weights, axis=0, mode="constant")
         both = np.hstack([columns, banded])
         products = self._products.update([*names, *(("banded", name) for name in names)], both)
-        lags = np.abs(np.arange(len(weights)) - len(self._band) + 1)
+        lags = np.abs(np.arange(len(weights)) - len(self._lag_window) + 1)
         band_squares = weights**2 @ np.maximum(len(columns) - lags, 0)
         power = self._band_power.astype(np.float32)
         sums = _Sums(len(columns), both.T.astype(float) @ both, products, power, band_squares)
@@ -115,8 +115,8 @@ class GrowingModel:
     @staticmethod
     def _solve(own: Array, banded: Array, sums: _Sums, types: int) -> tuple[Array, Array, Array, float] | None:
         """The inverse, effects, t and degrees of freedom of the columns `own`; None if they leave too little noise."""
-        alike, in_band = sums.columns[np.ix_(own, own)], sums.columns[np.ix_(own, banded)]
-        inverse = np.linalg.inv(alike + RIDGE * np.diag(np.diag(alike) + RIDGE))
+        gram, in_band = sums.columns[np.ix_(own, own)], sums.columns[np.ix_(own, banded)]
+        inverse = np.linalg.inv(gram + RIDGE * np.diag(np.diag(gram) + RIDGE))
         # In white noise, the power left in the band would have this mean and twice this spread.
         taken = inverse @ in_band
         mean = sums.images - np.trace(taken)
@@ -135,25 +135,25 @@ class GrowingModel:
     def _strongest(self, fits: list[_DesignFit], row: int, number: int) -> TypeMap:
         """The fits are tried in the order of their evidence before the guards, which can only lower it."""
         peaks = [int(np.abs(fit.t[row]).argmax()) for fit in fits]
-        hopes = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
-        order = sorted(range(len(fits)), key=lambda i: (hopes[i], abs(fits[i].t[row, peaks[i]])), reverse=True)
+        upper_bounds = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
+        order = sorted(range(len(fits)), key=lambda i: (upper_bounds[i], abs(fits[i].t[row, peaks[i]])), reverse=True)
         best = TypeMap(fits[order[0]].t[row], peaks[order[0]], 0, fits[order[0]].delay_s)
         for index in order:
             fit, peak = fits[index], peaks[index]
-            if hopes[index] <= best.evidence or not fit.t[row, peak]:
+            if upper_bounds[index] <= best.evidence or not fit.t[row, peak]:
                 break
-            found = self._evidence(fit, row, number, peak, self._trusted_share(fit, row, peak))
+            found = self._evidence(fit, row, number, peak, self._robust_share(fit, row, peak))
             if found > best.evidence:
                 best = TypeMap(fit.t[row], peak, found, fit.delay_s)
         return best
 
-    def _evidence(self, fit: _DesignFit, row: int, number: int, peak: int, trusted: float = 1) -> float:
+    def _evidence(self, fit: _DesignFit, row: int, number: int, peak: int, share: float = 1) -> float:
         near = self._tree.query_ball_point(self._tree.data[peak], NEAR_MM)
         spikes = 1 / fit.inverse[row, row] / self._spike_energy
-        ratio = evidence.log_ratio(trusted * fit.t[row, near], fit.dof, spikes)
-        return evidence.share_of_line(ratio, self._points * FITS, number)
+        log_factor = evidence.log_bayes_factor(share * fit.t[row, near], fit.dof, spikes)
+        return evidence.share_of_threshold(log_factor, self._points * FITS, number)
 
-    def _trusted_share(self, fit: _DesignFit, row: int, peak: int) -> float:
+    def _robust_share(self, fit: _DesignFit, row: int, peak: int) -> float:
         regressor = fit.columns @ (fit.inverse[row] / fit.inverse[row, row])
         residual = self._residuals.at(peak) - fit.columns @ fit.effects[:, peak]
-        return evidence.trusted_share(regressor, residual, fit.effects[row, peak], self._band, self._tr_s)
+        return evidence.robust_share(regressor, residual, fit.effects[row, peak], self._lag_window, self._tr_s)

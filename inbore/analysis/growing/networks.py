@@ -38,7 +38,7 @@ class Networks:
         sizes = np.linalg.norm(sums, axis=0)
         sizes[sizes == 0] = 1
         _, singular, patterns = np.linalg.svd(sums / sizes, full_matrices=False)
-        by_chance = (1 + np.sqrt(sums.shape[1] / len(sums))) ** 2  # the largest variance by chance
-        count = min(most, np.count_nonzero(singular**2 > max(FEWEST_PARCELS, by_chance)))
+        marchenko_pastur = (1 + np.sqrt(sums.shape[1] / len(sums))) ** 2  # the largest variance by chance
+        count = min(most, np.count_nonzero(singular**2 > max(FEWEST_PARCELS, marchenko_pastur)))
         self._patterns = (patterns[:count] / sizes).T
         self.courses = sums @ self._patterns

@@ -34,47 +34,47 @@ class Residuals:
         self.count = 0
         self._blocks: list[Array] = []
         self._state = np.zeros((_STATES, points))
-        self._doubt = np.diag([0, 0, *[MOVEMENT_EFFECT] * 6])
+        self._covariance = np.diag([0, 0, *[MOVEMENT_EFFECT] * 6])
         self._noise: deque[float] = deque(maxlen=TYPICAL_OF)
-        self._loadings, self._gains, self._scales = np.empty((0, _STATES)), np.empty((0, _STATES)), np.empty(0)
-        self._columns = self._surprises = np.empty((0, 0))
+        self._observations, self._gains, self._scales = np.empty((0, _STATES)), np.empty((0, _STATES)), np.empty(0)
+        self._columns = self._innovations = np.empty((0, 0))
         self._saved: dict[int, Array] = {}
 
     def add(self, percent: Array, motion: Array | None, tr_s: float, new_run: bool) -> Array:
         """Returns the image's row. One that is noisier than those before it, as after a jerk, counts for less."""
-        loading = np.r_[1, 0, np.zeros(6) if motion is None else motion * TO_MM]
-        step = np.eye(_STATES)
-        step[0, 1] = 1
-        doubt = step @ self._doubt @ step.T
-        doubt[0, 0] += NEW_LEVEL if new_run else (tr_s / LEVEL_S) ** 2
-        doubt[1, 1] += NEW_SLOPE * tr_s**2 if new_run else (tr_s / SLOPE_S) ** 4
+        observation = np.r_[1, 0, np.zeros(6) if motion is None else motion * TO_MM]
+        transition = np.eye(_STATES)
+        transition[0, 1] = 1
+        covariance = transition @ self._covariance @ transition.T
+        covariance[0, 0] += NEW_LEVEL if new_run else (tr_s / LEVEL_S) ** 2
+        covariance[1, 1] += NEW_SLOPE * tr_s**2 if new_run else (tr_s / SLOPE_S) ** 4
         self._state[0] += self._state[1]
-        surprise = percent - loading @ self._state
-        variance, typical = self._variance(surprise, 1 + loading @ doubt @ loading, new_run)
-        gain = doubt @ loading / variance
-        self._state += gain[:, None] * surprise
-        self._doubt = doubt - variance * np.outer(gain, gain)
+        innovation = percent - observation @ self._state
+        variance, typical = self._variance(innovation, 1 + observation @ covariance @ observation, new_run)
+        gain = covariance @ observation / variance
+        self._state += gain[:, None] * innovation
+        self._covariance = covariance - variance * np.outer(gain, gain)
         scale = 0 if new_run else 1 / np.sqrt(variance)
-        self._loadings, self._gains = np.vstack([self._loadings, loading]), np.vstack([self._gains, gain])
+        self._observations, self._gains = np.vstack([self._observations, observation]), np.vstack([self._gains, gain])
         self._scales = np.append(self._scales, scale)
-        return self._keep(surprise * (scale / typical))
+        return self._keep(innovation * (scale / typical))
 
     def filtered(self, columns: Array) -> Array:
         """(images, columns) as they would have come out had they been points."""
         known = len(self._columns) if self._columns.shape[1] == columns.shape[1] else 0
         changed = np.flatnonzero((columns[:known] != self._columns[:known]).any(axis=1)).tolist() if known else []
         first = max(min([*changed[:1], known - 1]), 0) // SAVED_EVERY * SAVED_EVERY
-        state, surprises = np.zeros((_STATES, columns.shape[1])), columns.copy()
+        state, innovations = np.zeros((_STATES, columns.shape[1])), columns.copy()
         if first:
-            state, surprises[:first] = self._saved[first].copy(), self._surprises[:first]
+            state, innovations[:first] = self._saved[first].copy(), self._innovations[:first]
         for row in range(first, len(columns)):
             if row % SAVED_EVERY == 0:
                 self._saved[row] = state.copy()
             state[0] += state[1]
-            surprises[row] -= self._loadings[row] @ state
-            state += self._gains[row, :, None] * surprises[row]
-        self._columns, self._surprises = columns, surprises
-        return surprises * self._scales[:, None]
+            innovations[row] -= self._observations[row] @ state
+            state += self._gains[row, :, None] * innovations[row]
+        self._columns, self._innovations = columns, innovations
+        return innovations * self._scales[:, None]
 
     def blocks(self, first: int = 0) -> Iterator[tuple[slice, Array]]:
         """The rows from `first` on, a part at a time, each with its place."""
@@ -86,12 +86,12 @@ class Residuals:
     def at(self, point: int) -> Array:
         return np.concatenate([rows[:, point] for _, rows in self.blocks()])
 
-    def _variance(self, surprise: Array, expected: float, new_run: bool) -> tuple[float, float]:
+    def _variance(self, innovation: Array, expected: float, new_run: bool) -> tuple[float, float]:
         """That of this image's surprise in units of the typical noise, and that noise."""
         if new_run:
             self._noise.clear()
             return expected, 1
-        size = np.median(np.abs(surprise[:: 1 + len(surprise) // NOISE_POINTS]))
+        size = np.median(np.abs(innovation[:: 1 + len(innovation) // NOISE_POINTS]))
         self._noise.append(max(size / np.sqrt(expected), LEAST_NOISE))
         typical = float(np.median(self._noise))
         return max(expected, (size / typical) ** 2), typical

@@ -16,7 +16,7 @@ START_SEEN_S = 1.0  # a run that begins sooner after the first sample was alread
 USUAL_DELAY_S = 15.0  # from a volume's end to its file, at most
 STALE_S = 12.0  # a live session tells the length of its run this often
 EEG_DELAY_S = 0.2  # by which the recording may lag the present
-CLOCK_DOUBT = 0.25  # of a volume: clocks that agree worse than this do not single one out
+CLOCK_TOLERANCE = 0.25  # of a volume: clocks that agree worse than this do not single one out
 
 
 class Timing(NamedTuple):
@@ -68,8 +68,8 @@ def match_runs(
         if tr_s is None or extent.wait_s(run, tr_s) < -tr_s / 2:
             return False
         if extent.arrivals and run.number not in eeg.ended_runs:
-            untold = (eeg.recorded_s - run.onset_s - run.duration_s) / tr_s
-            return extent.spare_volumes(run, tr_s) + untold >= -MOST_UNSEEN
+            unreported = (eeg.recorded_s - run.onset_s - run.duration_s) / tr_s
+            return extent.spare_volumes(run, tr_s) + unreported >= -MOST_UNSEEN
         spare = extent.spare_volumes(run, tr_s)
         cut = run.cut_short and spare < 0 and run.onset_s > START_SEEN_S
         return fits_length(run, extent) or cut or (spare > 0 and extent.came_with(run, tr_s))
@@ -84,7 +84,7 @@ def match_runs(
     return {series[i]: Timing(runs[j], extents[i].tr_in(runs[j]) or 0) for i, j in pairs}
 
 
-def settle_dummies(
+def find_dummies(
     series: Sequence[ImageSeries],
     matched: dict[ImageSeries, Timing],
     eeg: GrowingSession,
@@ -99,8 +99,8 @@ def settle_dummies(
     sure = [(one, timing) for one, timing in timings.items() if timing.dummies is not None and one.start_s is not None]
     if not sure:
         return timings
-    lender, timing = sure[-1]
-    offset_s = timing.onsets_s(np.zeros(1, int))[0] - (lender.start_s or 0)
+    reference, timing = sure[-1]
+    offset_s = timing.onsets_s(np.zeros(1, int))[0] - (reference.start_s or 0)
     for one in series:
         if (one not in timings or timings[one].dummies is None) and (found := _by_clock(one, offset_s, eeg.runs)):
             timings[one] = found
@@ -137,6 +137,6 @@ def _by_clock(series: ImageSeries, offset_s: float, runs: Sequence[EegRun]) -> T
             continue
         dummies = (extent.start_s + offset_s - run.volume_onsets_s(tr_s)[0]) / tr_s
         fewest = 0 if run.onset_s > START_SEEN_S else 1 - extent.images
-        if fewest <= round(dummies) <= MOST_DUMMIES and abs(dummies - round(dummies)) < CLOCK_DOUBT:
+        if fewest <= round(dummies) <= MOST_DUMMIES and abs(dummies - round(dummies)) < CLOCK_TOLERANCE:
             return Timing(run, tr_s, round(dummies), "the scanner's clock")
     return None

@@ -89,8 +89,8 @@ def _ratio_maps(comparison: Comparison, set_up: SetUp) -> str:
     limit = max(LEAST_LOG2_RATIO, *(np.abs(np.log2(other.by_channel.ratio)).max() for other in comparison.set_ups))
     row, power = figure.subplots(1, len(BANDS)), set_up.by_channel
     for band, axes in enumerate(row):
-        certain = power.p_holm[band, columns] < ALPHA
-        image = draw_scalp_map(axes, comparison.electrodes, np.log2(power.ratio[band, columns]), limit, certain)
+        significant = power.p_holm[band, columns] < ALPHA
+        image = draw_scalp_map(axes, comparison.electrodes, np.log2(power.ratio[band, columns]), limit, significant)
         axes.set_title(BANDS[band])
     ticks = np.linspace(-limit, limit, 5).tolist()
     figure.colorbar(image, ax=row, shrink=BAR_SHARE, label="Ratio").set_ticks(

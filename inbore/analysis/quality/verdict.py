@@ -6,7 +6,7 @@ from inbore.analysis.quality.comparison import BANDS, Comparison, SetUp
 from inbore.core.types import Array
 
 ALPHA = 0.05
-MATTERS = 1.05
+LEAST_RATIO = 1.05
 """A smaller ratio is no reason to change a set-up. In Bénar's table 6.2 the weakest restraint gives 1.06."""
 NAMED_CHANNELS = 5  # in one sentence
 WIDESPREAD = 0.75  # of the channels; from there on, naming some would mislead
@@ -18,7 +18,7 @@ def verdict(comparison: Comparison) -> list[str]:
     reference, *others = comparison.set_ups
     if not others:
         return [f"{reference.name} is the reference. A second set-up is needed for a comparison."]
-    sentences = [_judge(set_up, reference.name, comparison) for set_up in others]
+    sentences = [_sentence(set_up, reference.name, comparison) for set_up in others]
     if len(others) > 1:
         order = sorted(comparison.set_ups, key=lambda set_up: set_up.overall.ratio[_ALL])
         ranked = ", ".join(f"{set_up.name} ({set_up.overall.ratio[_ALL]:.2f})" for set_up in order)
@@ -26,9 +26,9 @@ def verdict(comparison: Comparison) -> list[str]:
     return sentences
 
 
-def _judge(set_up: SetUp, reference: str, comparison: Comparison) -> str:
-    ratio, certain = set_up.overall.ratio, set_up.overall.p_holm < ALPHA
-    higher, lower = certain & (ratio >= MATTERS), certain & (ratio <= 1 / MATTERS)
+def _sentence(set_up: SetUp, reference: str, comparison: Comparison) -> str:
+    ratio, significant = set_up.overall.ratio, set_up.overall.p_holm < ALPHA
+    higher, lower = significant & (ratio >= LEAST_RATIO), significant & (ratio <= 1 / LEAST_RATIO)
     if higher.any() and lower.any():
         text = (
             f"{set_up.name} is worse than {reference} in {_bands(ratio, higher)}, but better in {_bands(ratio, lower)}."
@@ -54,7 +54,7 @@ def _bands(ratio: Array, chosen: Array) -> str:
 def _where(set_up: SetUp, higher: Array, comparison: Comparison) -> str:
     """The channels of the worst band. A few channels can be worse where the whole is not."""
     power = set_up.by_channel
-    worse = (power.p_holm < ALPHA) & (power.ratio >= MATTERS)
+    worse = (power.p_holm < ALPHA) & (power.ratio >= LEAST_RATIO)
     if not worse.any():
         return ""
     if higher[:_ALL].any():

@@ -6,7 +6,7 @@ from pathlib import Path
 from inbore.analysis.placing import Placement, place
 from inbore.analysis.scan.bold import BoldCluster, BoldResult
 from inbore.analysis.scan.comparisons import eloreta, music
-from inbore.analysis.scan.dipoles import Dipoles, FreeFit
+from inbore.analysis.scan.dipoles import DipoleFitter, Dipoles
 from inbore.analysis.scan.grid import Grid
 from inbore.analysis.scan.inputs import SpikeType, open_input
 from inbore.analysis.scan.statistics import (
@@ -109,7 +109,7 @@ def scan(path: Path, options: Options, progress: Progress = silent, placement: P
         orders = statistical_maps(problem, grid, lead_fields, options.sources, options.seed, _titled(progress, kind))
         compared = (*music(problem, lead_fields), eloreta(problem, lead_fields))
         clusters = bold.clusters_for(kind.name, to_anatomy) if bold and to_anatomy is not None else []
-        dipoles = FreeFit(problem, head).supported(orders, grid.points_mm)
+        dipoles = DipoleFitter(problem, head).supported(orders, grid.points_mm)
         types.append(TypeScan(kind, problem, orders, *compared, clusters, dipoles))
     warnings = [*given.electrodes.warnings, *head.warnings, *placement.warnings, *given.warnings]
     return Scan(path, options, placement, grid, types, [kind for kind in kinds if kind.generalised], warnings)

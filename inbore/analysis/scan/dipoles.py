@@ -21,7 +21,7 @@ _APART_MM = 25.0  # nearer dipoles describe one patch of cortex
 REGION_SHARE = 0.9  # of what the best dipole explains; about 10 mm round a clear, shallow one
 _REGION_REACH_MM, _REGION_STEP_MM = 42.0, 3.5  # 15,000 points
 _UNDER_SKULL_MM = 5.0  # as the grid: nearer than this, boundary elements are coarse
-_NUDGE_MM = 0.05  # for slopes: far above rounding, far below the fit's precision
+_DELTA_MM = 0.05  # for slopes: far above rounding, far below the fit's precision
 _MOST_STEPS = 20  # from the best grid points a fit settles in under ten
 
 
@@ -33,7 +33,7 @@ class Dipoles:
     """Their share of the whitened data's energy."""
 
 
-class FreeFit:
+class DipoleFitter:
     def __init__(self, problem: Problem, head: Head) -> None:
         self._head, self._whiten = head, problem.whiten
         data = self._whiten @ problem.data[problem.window].T
@@ -59,17 +59,17 @@ class FreeFit:
             basis = orthonormal(self._whiten @ fields)
             return (self._data - basis @ (basis.T @ self._data)).ravel()
 
-        def slopes(flat_mm: Array) -> Array:
-            return optimize.approx_fprime(flat_mm, residual, _NUDGE_MM)
+        def jacobian(flat_mm: Array) -> Array:
+            return optimize.approx_fprime(flat_mm, residual, _DELTA_MM)
 
-        found = optimize.least_squares(residual, start_mm.ravel(), slopes, max_nfev=_MOST_STEPS, xtol=_NUDGE_MM**2)
+        found = optimize.least_squares(residual, start_mm.ravel(), jacobian, max_nfev=_MOST_STEPS, xtol=_DELTA_MM**2)
         return Dipoles(self._allowed(found.x), 1 - 2 * float(found.cost))
 
     def region(self, best: Dipoles) -> Volume:
         """The share that one dipole explains, wherever that is nearly as much as at its best place; else zero."""
         grid = box(best.positions_mm[0] - _REGION_REACH_MM, best.positions_mm[0] + _REGION_REACH_MM, _REGION_STEP_MM)
         points_mm = grid.points_mm()
-        inside = np.flatnonzero(self._head.inside(points_mm, _UNDER_SKULL_MM - _NUDGE_MM))
+        inside = np.flatnonzero(self._head.inside(points_mm, _UNDER_SKULL_MM - _DELTA_MM))
         bases = orthonormal(self._whiten @ self._head.lead_field(points_mm[inside]).swapaxes(0, 1))
         explained = ((self._data.T @ bases) ** 2).sum(axis=(1, 2))
         grid.values.flat[inside] = explained * (explained >= REGION_SHARE * best.explained)

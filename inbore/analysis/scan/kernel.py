@@ -166,13 +166,13 @@ def _fit_thirds(
         _store_lower(work, s_at + lane, _less_product(_load(state, s_at + lane, LANES), z, w))
         d = _less_half(_solved(lower, _load(work, d_at + lane, LANES)), h, z)
         _store_lower(work, m_at + lane, _less_product(_less_product(_load(state, m_at + lane, LANES), z, d), d, z))
-    doubtful = 0
+    inexact = 0
     for lane in lanes:
         _, _, _, explained, ill = _gain(_load(work, s_at + lane, LANES), _load(work, m_at + lane, LANES))
-        sound = left - explained > ROUNDING * total * (ill + ill_j)
-        out[np.uintp(lane)] = left - explained if sound else -1.0
-        doubtful += not sound
-    return doubtful
+        exact = left - explained > ROUNDING * total * (ill + ill_j)
+        out[np.uintp(lane)] = left - explained if exact else -1.0
+        inexact += not exact
+    return inexact
 
 
 @_compiled
@@ -240,12 +240,12 @@ def fill_residuals(
             g_ij = _link(links[0], j - first - 1, i)
             b_ij = _less_half(_link(links[1], j - first - 1, i), own_i, g_ij)
             left = total - own_i[0][0] - own_i[1][1] - own_i[2][2]
-            doubtful = _fit_thirds(
+            inexact = _fit_thirds(
                 gram[j], cross[j], states[i], g_ij, b_ij, _load(own[j], 0, 1), left, total, start, work, row
             )
             row[:start] = np.inf
             row[lanes:] = np.inf
-            for lane in range(start, lanes if doubtful else 0):
+            for lane in range(start, lanes if inexact else 0):
                 if row[lane] < 0:
                     row[lane] = direct_residual(bases, data, (first + i, j, third + lane))
 

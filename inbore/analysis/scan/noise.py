@@ -110,7 +110,7 @@ def fit_null(draws: Array, white_dof: tuple[int, int]) -> Null:
     edges = np.maximum(edges, _LOWEST_EDGE * np.ptp(edges))
     shares = np.diff(np.r_[0, _FITTED_QUANTILES, 1])
 
-    def misfit(logs: Array) -> float:
+    def cost(logs: Array) -> float:
         numerator, denominator, scale = np.exp(logs)
         fitted = np.diff(np.r_[0, special.fdtr(numerator, denominator, edges / scale), 1])
         return float(-DRAWS * shares @ np.log(np.maximum(fitted, _TINY) / shares))
@@ -119,6 +119,6 @@ def fit_null(draws: Array, white_dof: tuple[int, int]) -> Null:
     bounds = [(0, most[0]), (most[1] - np.log(_MOST_SAMPLES_PER_DOF), most[1]), (None, None)]
     start = np.r_[most - _START_BELOW, np.log(edges[0])]
     simplex = start + np.vstack([np.zeros(3), _FIRST_STEP * np.eye(3)])
-    found = optimize.minimize(misfit, start, method="Nelder-Mead", bounds=bounds, options={"initial_simplex": simplex})
+    found = optimize.minimize(cost, start, method="Nelder-Mead", bounds=bounds, options={"initial_simplex": simplex})
     numerator, denominator, scale = np.exp(found.x).tolist()
     return Null(draws, (numerator, denominator), scale, white_dof)

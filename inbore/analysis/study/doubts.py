@@ -12,7 +12,7 @@ BAD_SHARE = 0.1  # of a run's EEG
 def doubts(exam: Examination) -> list[str]:
     """The gravest first. Lesser remarks of the single analyses are in `remarks`."""
     session = exam.session
-    found = [*exam.space.doubts, *_on_review(exam.findings), *_on_counts(exam.findings), *_on_runs(exam)]
+    found = [*exam.space.warnings, *_on_review(exam.findings), *_on_counts(exam.findings), *_on_runs(exam)]
     if not session.complete:
         found.append("The session did not end in order, so its last events may be missing.")
     if exam.head and exam.options.head is None and session.settings.head.lower() not in ("sphere", "template"):

@@ -9,7 +9,7 @@ from inbore.analysis.placing import Placement
 from inbore.analysis.scan import analysis as scan
 from inbore.analysis.scan import files as scan_files
 from inbore.analysis.scan import page as scan_page
-from inbore.analysis.scan.dipoles import FreeFit
+from inbore.analysis.scan.dipoles import DipoleFitter
 from inbore.analysis.scan.inputs import FEWEST_SPIKES
 from inbore.analysis.scan.statistics import sources_possible
 from inbore.analysis.study.findings import Dipole, Localisation, Place
@@ -75,7 +75,7 @@ def _add_dipoles(scanned: scan.Scan, findings: dict[str, Localisation]) -> None:
             continue
         single, best = kind.dipoles[0], kind.dipoles[-1]
         place = _place(scanned.placement, single.positions_mm[0])
-        extent = FreeFit(kind.problem, scanned.head).region(single).moved(scanned.head.anatomy_affine)
+        extent = DipoleFitter(kind.problem, scanned.head).region(single).moved(scanned.head.anatomy_affine)
         several = [_place(scanned.placement, point_mm) for point_mm in best.positions_mm if best is not single]
         finding.dipole = Dipole(place.position_mm, place.region, single.explained, extent, several)
 

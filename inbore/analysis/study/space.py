@@ -30,7 +30,7 @@ class Space:
     """From the BOLD images; None if they fit nothing, and so stay in a space of their own."""
     agreements: dict[str, float] = field(default_factory=dict)
     """Of each registration that is used."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Space:
@@ -58,15 +58,15 @@ def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Spac
     on_bold = register_template(mean_bold, bold=True)
     progress(task, 3, 3)
     if not on_bold.failure:
-        doubt = f"{problem} Everything is shown on the mean BOLD image, which places lobes and electrodes less well."
-        return Space("mean BOLD image", mean_bold, on_bold.matrix, np.eye(4), {"template": on_bold.agreement}, [doubt])
-    doubt = (
+        note = f"{problem} Everything is shown on the mean BOLD image, which places lobes and electrodes less well."
+        return Space("mean BOLD image", mean_bold, on_bold.matrix, np.eye(4), {"template": on_bold.agreement}, [note])
+    note = (
         f"{problem} The BOLD images do not fit the template either: {on_bold.failure}. Their clusters are shown on "
         "their own mean image, without a lobe, and are not compared with the dipole."
     )
     if t1 is not None and on_t1 and not on_t1.failure:
-        return Space("T1", t1, on_t1.matrix, None, {"template": on_t1.agreement}, [doubt])
-    return Space("MNI template", mni_template(), np.eye(4), None, {}, [doubt])
+        return Space("T1", t1, on_t1.matrix, None, {"template": on_t1.agreement}, [note])
+    return Space("MNI template", mni_template(), np.eye(4), None, {}, [note])
 
 
 def head_in(space: Space, electrodes: Electrodes, given: str | None, progress: Progress) -> Head:
@@ -75,7 +75,7 @@ def head_in(space: Space, electrodes: Electrodes, given: str | None, progress: P
         shape = fitted_shape(space.template_affine, space.anatomy if space.name == "T1" else None)
         return solve_head(f"fitted to the {space.name}", shape, electrodes, progress)
     if space.name != "T1":
-        raise InputError(f"--head needs the T1 that it was made from. {space.doubts[0]}")
+        raise InputError(f"--head needs the T1 that it was made from. {space.warnings[0]}")
     head = load_head(given, electrodes, progress)
     middle_mm = transform(np.linalg.inv(space.template_affine), head.to_anatomy(head.brain.centre_mm))
     if head.space != "mri" or np.linalg.norm(middle_mm - _MIDDLE_MNI_MM) > _FARTHEST_MM:

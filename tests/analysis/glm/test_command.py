@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from inbore.analysis.glm.eeg import sound_channels
+from inbore.analysis.glm.eeg import good_channels
 from inbore.analysis.glm.inputs import from_session
 from inbore.analysis.glm.options import Options
 from inbore.cli.main import run
@@ -202,4 +202,4 @@ def test_a_clipped_channel_costs_no_time_and_bad_stretches_cost_their_spikes(pat
     assert after.bad.share_of(200) == pytest.approx(before.bad.share_of(200) + 0.2, abs=0.001)
     onsets_s = before.conditions["spike1"].onsets_s
     assert list(after.conditions["spike1"].onsets_s) == list(onsets_s[(onsets_s < 90) | (onsets_s > 130)])
-    assert 0 not in sound_channels(read_session(session))
+    assert 0 not in good_channels(read_session(session))

@@ -72,7 +72,7 @@ def test_a_failed_registration_is_said_and_not_used(
     monkeypatch.setattr(space, "register_template", lambda _, bold=False: template_on_bold if bold else template_on_t1)
     monkeypatch.setattr(space, "register", lambda *_: bold_on_t1)
     found = space.find_space(marked(), template_on_t1 and marked(), lambda *_: None)
-    assert (found.name, found.bold_affine is not None) == (name, compared) and doubt in found.doubts[0]
+    assert (found.name, found.bold_affine is not None) == (name, compared) and doubt in found.warnings[0]
     assert "bold" not in found.agreements
 
 

@@ -12,7 +12,7 @@ from inbore.images.atlas import Region
 
 HISTORY_POINTS = 200  # about one for each pixel of the monitor's chart
 MOVEMENTS_SHOWN = 100  # a few minutes, at three pixels each
-WAITING_TOLD = 2  # types that get a sentence though nothing is established; rarer ones would bury the answer
+WAITING_LISTED = 2  # types that get a sentence though nothing is established; rarer ones would bury the answer
 
 
 def summarise(examination: Examination, region: Callable[[Array], Region | None]) -> Summary:
@@ -20,19 +20,19 @@ def summarise(examination: Examination, region: Callable[[Array], Region | None]
     established = examination.table.established_s
     order = sorted(examination.counts, key=lambda number: (number not in established, -examination.counts[number]))
     types = [_type(examination, number, region) for number in order]
-    sentences = [kind.sentence for kind in types[: max(len(established), WAITING_TOLD)]]
-    pairing, doubts = _pairing(examination)
+    sentences = [kind.sentence for kind in types[: max(len(established), WAITING_LISTED)]]
+    pairing, notices = _pairing(examination)
     for kind in (kind for kind in types if kind.borders):
-        doubts.append(f"The peak of type {kind.type} may also be {' or '.join(sorted(kind.borders))}.")
+        notices.append(f"The peak of type {kind.type} may also be {' or '.join(sorted(kind.borders))}.")
     if examination.lattice and (reason := examination.lattice.obstacle):
-        doubts.append(f"The images are not realigned: {reason}.")
+        notices.append(f"The images are not realigned: {reason}.")
     nothing = f"No spike {'yet' if examination.live else 'to map'}." if examination.lattice else NO_IMAGE
     return Summary(
         images=examination.images,
         scanned_s=examination.scanned_s,
         sentences=sentences or [nothing],
         types=types,
-        notices=doubts,
+        notices=notices,
         displacements_mm=np.round(examination.displacements_mm[-MOVEMENTS_SHOWN:], 3).tolist(),
         largest_displacement_mm=round(max(examination.displacements_mm, default=0), 3),
         pairing=pairing,
@@ -74,17 +74,17 @@ def _minutes(seconds: float) -> str:
 
 def _pairing(examination: Examination) -> tuple[list[str], list[str]]:
     """What is known, and what is in doubt."""
-    known, doubts = [], []
-    for series in examination.judged:
+    known, notices = [], []
+    for series in examination.fitted:
         timing = examination.timings.get(series)
         if timing is None:
-            doubts.append(
+            notices.append(
                 f"{series} cannot be paired with a run of the EEG, so it establishes nothing. "
                 "Check that the images are this patient's, and that the EEG is being cleaned."
             )
         elif timing.dummies is None:
             until = " until the run has ended" if examination.live else ""
-            doubts.append(
+            notices.append(
                 f"{series}: the pairing is unsure, since nothing shows which volume of run {timing.run.number} is its "
                 f"first image. It establishes nothing{until}. --dummies N would settle this."
             )
@@ -93,4 +93,4 @@ def _pairing(examination: Examination) -> tuple[list[str], list[str]]:
                 f"{series} is run {timing.run.number} of the EEG, after {timing.dummies} dummy volume(s) "
                 f"(known from {timing.known_from})."
             )
-    return known, doubts
+    return known, notices
