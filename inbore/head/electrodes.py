@@ -34,7 +34,7 @@ _LANDMARKS = {"NZ", "LPA", "RPA", "CZ"}
 _COS_ASTRAY = np.cos(np.radians(30))  # further from its site than any cap's placement explains
 _OFF_SPHERE = 0.6  # of the radius: the cheeks and neck of a dense net lie within this
 _FAR_FROM_MIDDLE = 4.0  # times the usual distance; it shows a stray even where a second one spoils the sphere
-_MOST_STRAYS = 0.15  # with more, it is the whole file that is wrong
+_MOST_OUTLIERS = 0.15  # with more, it is the whole file that is wrong
 _TINY = 1e-12  # for the vertex, which has no direction across
 _FLATTEST = 0.02  # thickness over width: flatter positions are a drawing of the cap
 _HEAD_RADIUS_MM = 90.0  # tells metres, centimetres and millimetres apart
@@ -134,10 +134,10 @@ def _from_choice(choice: str, keys: list[str]) -> tuple[Positions, Positions, li
             f"Only {matched} of the {len(keys)} EEG channels ({', '.join(keys[:3])}, ...) are in {choice} "
             f"({', '.join(list(given)[-3:])}, ...). Give --electrodes a cap or file with the recording's labels."
         )
-    points, strays = _without_strays(points, choice)
+    points, outliers = _without_outliers(points, choice)
     if not _covers_a_head(points):
         raise InputError(f"The positions in {choice} do not lie on a head. Give x, y, z in three dimensions.")
-    return _on_sphere(points, choice, strays)
+    return _on_sphere(points, choice, outliers)
 
 
 def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, Positions, list[str]]:
@@ -145,16 +145,16 @@ def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, P
     points = {key: xyz for key, xyz in given.items() if np.isfinite(xyz).all() and xyz.any()}
     if len(points) < FEWEST:
         return {}, {}, []
-    points, strays = _without_strays(points, "the recording")
+    points, outliers = _without_outliers(points, "the recording")
     if not _covers_a_head(points):
         return {}, {}, ["The recording's electrode positions do not lie on a head, so the labels are used instead."]
-    return _on_sphere(points, "the recording", strays)
+    return _on_sphere(points, "the recording", outliers)
 
 
-def _without_strays(points: Positions, source: str) -> tuple[Positions, list[str]]:
+def _without_outliers(points: Positions, source: str) -> tuple[Positions, list[str]]:
     """One mistyped row would pull the sphere, and so every direction, towards itself."""
     kept = dict(points)
-    for _ in range(int(_MOST_STRAYS * len(points))):
+    for _ in range(int(_MOST_OUTLIERS * len(points))):
         middle = np.median(list(kept.values()), axis=0)
         furthest = max(kept, key=lambda key: float(np.linalg.norm(kept[key] - middle)))
         centre, radius = fit_sphere(np.array([xyz for key, xyz in kept.items() if key != furthest]))
@@ -163,9 +163,9 @@ def _without_strays(points: Positions, source: str) -> tuple[Positions, list[str
         if not too_far and distances.max() < _FAR_FROM_MIDDLE * np.median(distances):
             break
         del kept[furthest]
-    strays = [key for key in points if key not in kept]
-    note = f"In {source}, the position of {_some(strays)} lies far off the head, and is not used. Check it."
-    return kept, [note] if strays else []
+    outliers = [key for key in points if key not in kept]
+    note = f"In {source}, the position of {_some(outliers)} lies far off the head, and is not used. Check it."
+    return kept, [note] if outliers else []
 
 
 def _covers_a_head(points: Positions) -> bool:
@@ -186,11 +186,11 @@ def _on_sphere(points: Positions, source: str, notes: list[str]) -> tuple[Positi
     anchors = [index for index, key in enumerate(keys) if key in known]
     if len(anchors) >= 3:
         sites = np.array([standard_sites()[keys[index]] for index in anchors])
-        turn = _best_turn(directions[anchors], sites)
+        rotation = _procrustes(directions[anchors], sites)
         # Makers mark a net's landmarks loosely: alone, they settle which axis is which, but no slight tilt.
-        if {keys[index] for index in anchors} - _LANDMARKS or np.trace(turn) < 1 + 2 * _COS_ASTRAY:
-            directions = directions @ turn
-        if np.linalg.det(turn) < 0:
+        if {keys[index] for index in anchors} - _LANDMARKS or np.trace(rotation) < 1 + 2 * _COS_ASTRAY:
+            directions = directions @ rotation
+        if np.linalg.det(rotation) < 0:
             notes.append(f"The positions in {source} are a mirror image of what their labels say, and were flipped.")
         agreement = (directions[anchors] * sites).sum(axis=1)
         astray = [keys[i] for i, cosine in zip(anchors, agreement, strict=True) if cosine < _COS_ASTRAY]
@@ -201,7 +201,7 @@ def _on_sphere(points: Positions, source: str, notes: list[str]) -> tuple[Positi
     return dict(zip(keys, xyz * to_mm, strict=True)), dict(zip(keys, directions, strict=True)), notes
 
 
-def _best_turn(directions: Array, sites: Array) -> Array:
+def _procrustes(directions: Array, sites: Array) -> Array:
     """The rotation that brings directions nearest to their sites; a reflection only where it is clearly needed."""
     left, strength, right = np.linalg.svd(directions.T @ sites)
     if np.linalg.det(left @ right) < 0 and (len(sites) < FEWEST or strength[2] < _LEAST_DEPTH * strength[0]):

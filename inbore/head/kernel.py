@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.dsp.compiled import part
-from inbore.head.sphere import Sphere, stand_ins
+from inbore.head.sphere import Sphere, berg_parameters
 
 _TINY_MM2 = 1e-6  # keeps the field finite for a dipole on an electrode
 _BELOW_LAST = 1.000001  # cells from the table's end, so that the point above still exists
@@ -30,7 +30,7 @@ class LeadKernel(NamedTuple):
 
 
 def sphere_kernel(sphere: Sphere, directions: Array) -> LeadKernel:
-    scales, gains = stand_ins(sphere)
+    scales, gains = berg_parameters(sphere)
     return LeadKernel(
         np.array(directions, float, order="C"),
         float(sphere.radii_mm[-1]),

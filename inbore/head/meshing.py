@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 from inbore.core.errors import InputError
 from inbore.core.types import Array
 from inbore.head.anatomy import CLEARANCE_MM, USUAL_MESH_MM, Anatomy, Hole, Resection, circle
-from inbore.head.surfaces import Surface, pierce, spread_directions, unit
+from inbore.head.surfaces import Surface, ray_cast, spread_directions, unit
 
 _GROWTH = 0.35  # mm of triangle side gained for each mm from a rim
 _GAP = 0.76  # gives about as many vertices as equilateral triangles of the wanted side have
@@ -52,7 +52,7 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
     inside_skull, outside_skull = _add_skull(geometry, anatomy)
     directions, _ = _directions(anatomy, skull=False)
     triangles = hull_triangles(directions)
-    geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, directions, triangles), triangles)
+    geometry.meshes["scalp"] = Mesh(_lifted_vertices(anatomy.scalp, directions, triangles), triangles)
     cavities = [_add_resection(geometry, anatomy, number, inside_skull) for number in range(len(anatomy.resections))]
     geometry.compartments["brain"] = Compartment(anatomy.conductivities[0], inside_skull, cavities)
     geometry.compartments["skin"] = Compartment(anatomy.conductivities[2], [("scalp", 1)], [outside_skull])
@@ -63,7 +63,7 @@ def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
     """The bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
     directions, rims = _directions(anatomy, skull=True)
     triangles = hull_triangles(directions)
-    inner, outer = (_drape(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
+    inner, outer = (_lifted_vertices(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
     inside, outside, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
     inner_left, outer_left = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
     for number, (hole, rim) in enumerate(zip(anatomy.holes, rims, strict=True)):
@@ -96,7 +96,7 @@ def hull_triangles(points: Array) -> Array:
     return np.where(inward[:, None], triangles[:, ::-1], triangles)
 
 
-def _drape(surface: Surface, directions: Array, triangles: Array) -> Array:
+def _lifted_vertices(surface: Surface, directions: Array, triangles: Array) -> Array:
     """Vertices just outside a surface, so that the flat triangles lie on it on average.
 
     Large triangles sag further than small ones, and the layers would otherwise be thicker or thinner where the mesh
@@ -129,18 +129,18 @@ def _add_resection(geometry: Geometry, anatomy: Anatomy, number: int, inside_sku
     side_mm = anatomy.mesh_mm * min(radius_mm / USUAL_MESH_MM / _SIDES_PER_RADIUS, _COARSEST_CAVITY)
     directions = spread_directions(_vertex_count(min(radius_mm, anatomy.brain.radius_mm), side_mm))
     mesh = Mesh(resection.wall(anatomy.brain, unit(directions * resection.radii_mm)), hull_triangles(directions))
-    _draw_back(mesh, resection, [geometry.meshes[part] for part, _ in inside_skull], anatomy.brain.centre_mm)
+    _shrink_cavity(mesh, resection, [geometry.meshes[part] for part, _ in inside_skull], anatomy.brain.centre_mm)
     geometry.meshes[name] = mesh
     geometry.compartments[name] = Compartment(resection.conductivity, [(name, 1)], [])
     return [(name, 1)]
 
 
-def _draw_back(cavity: Mesh, resection: Resection, skull: list[Mesh], centre_mm: Array) -> None:
+def _shrink_cavity(cavity: Mesh, resection: Resection, skull: list[Mesh], centre_mm: Array) -> None:
     """Shrink a cavity where its flat triangles would cut through a ridge of the skull's base."""
     suspects = cavity.triangles
     for _ in range(_MOST_SHRINKS):
         probes = (_PROBES @ cavity.vertices_mm[suspects]).reshape(-1, 3) - centre_mm
-        room = np.min([pierce(part.vertices_mm - centre_mm, part.triangles, unit(probes)) for part in skull], axis=0)
+        room = np.min([ray_cast(part.vertices_mm - centre_mm, part.triangles, unit(probes)) for part in skull], axis=0)
         close = (room - np.linalg.norm(probes, axis=1) < CLEARANCE_MM / 2).reshape(len(suspects), -1).any(axis=1)
         if not close.any():
             return
@@ -193,7 +193,7 @@ def _directions(anatomy: Anatomy, skull: bool) -> tuple[Array, list[Array]]:
         fixed = np.r_[fixed, circle(hole.direction, anatomy.half_angle(hole), count)]
     fixed = np.r_[fixed, even[side_mm(anatomy, even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
     candidates = np.concatenate([spread_directions(20 * len(even)), *(_near(anatomy, hole) for hole in anatomy.holes)])
-    return _thin(fixed, candidates, side_mm(anatomy, candidates) / radius_mm), rims
+    return _farthest_point_sampling(fixed, candidates, side_mm(anatomy, candidates) / radius_mm), rims
 
 
 def _near(anatomy: Anatomy, hole: Hole) -> Array:
@@ -207,7 +207,7 @@ def _near(anatomy: Anatomy, hole: Hole) -> Array:
     return np.concatenate(rings)
 
 
-def _thin(fixed: Array, candidates: Array, spacing: Array) -> Array:
+def _farthest_point_sampling(fixed: Array, candidates: Array, spacing: Array) -> Array:
     """Add the candidate that lies furthest from those taken, in units of its own spacing, until none is far."""
     taken = list(fixed)
     gap = KDTree(fixed).query(candidates)[0] / spacing

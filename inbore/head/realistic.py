@@ -31,7 +31,7 @@ class BemHead(TabulatedHead):
         self._key, self._progress = fingerprint(key, directions), progress
         self.anatomy = anatomy
         self.electrode_mm = anatomy.scalp.at(directions)
-        self._shores = [self._shore(resection) for resection in anatomy.resections]
+        self._borders = [self._cavity_border(resection) for resection in anatomy.resections]
         solution = Solution(*cached("solution", key, lambda: _solve(anatomy, progress)))
         self._field = BoundaryField(solution, anatomy.scalp.centre_mm, directions)
 
@@ -46,13 +46,13 @@ class BemHead(TabulatedHead):
 
     def out_of_cavities(self, points_mm: Array) -> Array:
         points = np.array(points_mm, float).reshape(-1, 3)
-        for resection, shore in zip(self.anatomy.resections, self._shores, strict=True):
+        for resection, border in zip(self.anatomy.resections, self._borders, strict=True):
             within = resection.contains(points, _RESECTION_MARGIN_MM / 2)
-            if within.any() and len(shore):
-                points[within] = shore[((shore**2).sum(axis=1) - 2 * points[within] @ shore.T).argmin(axis=1)]
+            if within.any() and len(border):
+                points[within] = border[((border**2).sum(axis=1) - 2 * points[within] @ border.T).argmin(axis=1)]
         return points.reshape(np.shape(points_mm))
 
-    def _shore(self, resection: Resection) -> Array:
+    def _cavity_border(self, resection: Resection) -> Array:
         """Points of the brain just outside a cavity."""
         points = resection.centre_mm + spread_directions(2000) * (resection.radii_mm + _RESECTION_MARGIN_MM / 2)
         return points[self.inside(points, 1.0)]

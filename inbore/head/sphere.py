@@ -16,7 +16,7 @@ UV_PER_NAM = 1e3 / (4 * np.pi)
 """Turns a dipole's 1 / (S/m · mm²) into µV per nA·m."""
 
 _HARMONICS = 120  # for a dipole at the skull, later ones are under 1e-7 of the first
-_STAND_INS = 4  # they follow the series to 0.02%
+_BERG_DIPOLES = 4  # they follow the series to 0.02%
 _INNERMOST = 0.1  # of the scales tried, as an angle whose sine is taken
 _RIDGE = 1e-11  # neighbouring scales are nearly dependent
 
@@ -54,7 +54,7 @@ class Sphere:
         along = directions @ points.T
         squared = (points**2).sum(axis=1)
         outward, inward = np.zeros_like(along), np.zeros_like(along)
-        for scale, gain in zip(*stand_ins(self), strict=True):
+        for scale, gain in zip(*berg_parameters(self), strict=True):
             distance = np.sqrt(radius**2 - 2 * radius * scale * along + scale**2 * squared)
             boundary = gain / (radius * (radius - scale * along + distance))
             direct = 2 * gain / distance**3 + boundary / distance
@@ -64,7 +64,7 @@ class Sphere:
 
 
 @cache
-def stand_ins(sphere: Sphere) -> tuple[Array, Array]:
+def berg_parameters(sphere: Sphere) -> tuple[Array, Array]:
     """Berg and Scherg's shortcut: a few dipoles in a uniform sphere stand in for one under the shells.
 
     Returns how far out each lies, as a share of the true dipole's radius, and its gain.
@@ -74,9 +74,9 @@ def stand_ins(sphere: Sphere) -> tuple[Array, Array]:
     target = weight * sphere.damping(_HARMONICS)
     scales = np.sin(np.linspace(_INNERMOST, np.pi / 2, 20))  # denser towards 1, where the fit is sensitive
     basis = weight * scales[:, None] ** order
-    choices = np.array(list(combinations(range(len(scales)), _STAND_INS)))
+    choices = np.array(list(combinations(range(len(scales)), _BERG_DIPOLES)))
     gram = (basis @ basis.T)[choices[:, :, None], choices[:, None, :]]
     overlap = (basis @ target)[choices]
-    gains = np.linalg.solve(gram + _RIDGE * np.eye(_STAND_INS), overlap[..., None])[..., 0]
+    gains = np.linalg.solve(gram + _RIDGE * np.eye(_BERG_DIPOLES), overlap[..., None])[..., 0]
     best = np.argmax((gains * overlap).sum(axis=1))
     return scales[choices[best]], UV_PER_NAM * gains[best]

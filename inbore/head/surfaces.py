@@ -96,7 +96,7 @@ class SmoothSurface(Surface):
     def from_mesh(cls, centre_mm: Array, vertices_mm: Array, triangles: Array) -> "SmoothSurface":
         """The mesh as seen from the centre, without detail under about 10 mm."""
         directions = spread_directions(2000)
-        radii = pierce(vertices_mm - centre_mm, triangles, directions)
+        radii = ray_cast(vertices_mm - centre_mm, triangles, directions)
         met = np.isfinite(radii)
         return cls.through_points(
             centre_mm, centre_mm + directions[met] * radii[met, None], _MESH_DEGREE, _MESH_STIFFNESS
@@ -129,7 +129,7 @@ def _harmonics(directions: Array, degree: int) -> Array:
     return np.hstack(columns)
 
 
-def pierce(vertices: Array, triangles: Array, directions: Array) -> Array:
+def ray_cast(vertices: Array, triangles: Array, directions: Array) -> Array:
     """How far rays from the origin go until they first meet a mesh; infinity for those that never do."""
     corners = vertices[triangles]
     inverse = np.linalg.inv(corners[np.abs(np.linalg.det(corners)) > _EDGE_ON_MM3]).transpose(2, 1, 0)

@@ -11,7 +11,7 @@ from inbore.images.volume import Volume
 
 _FINE_MM = 2.0  # finer than a BOLD image, and enough for the folds of a T1
 COARSE_MM = 4.0  # ample for masks and for the coil's shading
-_SHADING_SIGMA_MM = 20.0  # wider than gyri and ventricles, narrower than a coil element's reach
+_BIAS_SIGMA_MM = 20.0  # wider than gyri and ventricles, narrower than a coil element's reach
 _WHITE_PERCENTILE = 98.0  # of the whole image: bright tissue, whatever vessels and fat do
 _HEAD_SHARE = 0.15  # of bright tissue: above noise and ghosts, below tissue far from the coil
 _BRAIN_SHARE = 0.55  # of the local mean in a BOLD image: above the scalp, below white matter
@@ -71,8 +71,8 @@ def prepare_head(volume: Volume) -> Prepared:
     tissue = coarse.values > air_level(coarse)
     head = _largest(ndimage.binary_closing(np.pad(tissue, 2), iterations=2)[2:-2, 2:-2, 2:-2])
     if (tissue := tissue & head).any():
-        light = _shading(coarse, tissue).on_grid_of(fine, smooth=True)
-        fine = Volume(np.clip(fine.values / light.values, 0, _BRIGHTEST), fine.affine)
+        bias = _bias_field(coarse, tissue).on_grid_of(fine, smooth=True)
+        fine = Volume(np.clip(fine.values / bias.values, 0, _BRIGHTEST), fine.affine)
     return Prepared(fine, fine.upright(COARSE_MM), head, ndimage.binary_erosion(field))
 
 
@@ -93,9 +93,9 @@ def _local_mean(volume: Volume, where: Array, sigma_mm: float, far: float = 0.0)
     return (total + faint * far) / (share + faint)
 
 
-def _shading(coarse: Volume, tissue: Array) -> Volume:
+def _bias_field(coarse: Volume, tissue: Array) -> Volume:
     """With a rim of one voxel, so that it reaches every voxel of a finer grid."""
-    mean = _local_mean(coarse, tissue, _SHADING_SIGMA_MM, coarse.values[tissue].mean())
+    mean = _local_mean(coarse, tissue, _BIAS_SIGMA_MM, coarse.values[tissue].mean())
     return Volume(np.pad(mean, 1, "edge"), coarse.affine @ _ONE_VOXEL_BACK)
 
 

@@ -13,7 +13,7 @@ from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 from inbore.core.types import Array
-from inbore.images.descent import Likeness, descend
+from inbore.images.optimiser import Correlation, maximise
 from inbore.images.preparation import COARSE_MM, Prepared, prepare_brain, prepare_head
 from inbore.images.volume import Volume, mni_template
 
@@ -84,9 +84,9 @@ def _bold_to_t1(bold: Prepared, t1: Prepared) -> Registration:
         return _TOO_LITTLE
     ventricles = _detail(bold, t1, _VENTRICLES, opposite=True)
     matrix = _best([_outline(bold, t1), ventricles], _starts(bold, t1))
-    for likeness in (ventricles, _detail(bold, t1, _FOLDS, opposite=True)):
-        agreement, matrix = descend([likeness], matrix, affine=False)
-    return _judged(matrix, agreement, _LEAST_OF_BOLD_AND_T1)
+    for metric in (ventricles, _detail(bold, t1, _FOLDS, opposite=True)):
+        agreement, matrix = maximise([metric], matrix, affine=False)
+    return _checked(matrix, agreement, _LEAST_OF_BOLD_AND_T1)
 
 
 @cache
@@ -99,8 +99,8 @@ def _template_to_t1(head: Prepared) -> Registration:
         return _TOO_LITTLE
     starts = _starts(_template(), head, _width_mm(head) / _width_mm(_template()) / _HEAD_TO_BRAIN)
     matrix = _best([_detail(_template(), head, _BROAD)], starts)
-    agreement, matrix = descend([_detail(_template(), head, _VENTRICLES)], matrix, affine=True)
-    return _judged(matrix, agreement, _LEAST_OF_TEMPLATE_AND_T1)
+    agreement, matrix = maximise([_detail(_template(), head, _VENTRICLES)], matrix, affine=True)
+    return _checked(matrix, agreement, _LEAST_OF_TEMPLATE_AND_T1)
 
 
 def _template_to_bold(brain: Prepared) -> Registration:
@@ -109,22 +109,22 @@ def _template_to_bold(brain: Prepared) -> Registration:
         return _TOO_LITTLE
     both = [_outline(brain, _template()), _detail(brain, _template(), _VENTRICLES, opposite=True)]
     starts = _starts(brain, _template(), _width_mm(_template()) / _width_mm(brain))
-    _, matrix = descend(both, _best(both, starts), affine=True)
-    return _judged(np.linalg.inv(matrix), both[1].at(matrix)[0], _LEAST_OF_TEMPLATE_AND_BOLD)
+    _, matrix = maximise(both, _best(both, starts), affine=True)
+    return _checked(np.linalg.inv(matrix), both[1].at(matrix)[0], _LEAST_OF_TEMPLATE_AND_BOLD)
 
 
 def _too_little(*images: Prepared) -> bool:
     return any(image.core(_RIM_VOXELS).values.sum() * COARSE_MM**3 < _SMALLEST_MM3 for image in images)
 
 
-def _outline(first: Prepared, second: Prepared) -> Likeness:
-    return Likeness(first.outline(), second.silhouette(), _OUTLINE_SAMPLES)
+def _outline(first: Prepared, second: Prepared) -> Correlation:
+    return Correlation(first.outline(), second.silhouette(), _OUTLINE_SAMPLES)
 
 
-def _detail(first: Prepared, second: Prepared, detail: _Detail, opposite: bool = False) -> Likeness:
+def _detail(first: Prepared, second: Prepared, detail: _Detail, opposite: bool = False) -> Correlation:
     """Contrasts are opposite where fluid is bright in one image and dark in the other."""
     values, affine = first.detail(detail.sigma_mm, _RIM_VOXELS)
-    return Likeness(Volume(-values if opposite else values, affine), second.detail(detail.sigma_mm), detail.samples)
+    return Correlation(Volume(-values if opposite else values, affine), second.detail(detail.sigma_mm), detail.samples)
 
 
 def _width_mm(image: Prepared) -> float:
@@ -133,17 +133,17 @@ def _width_mm(image: Prepared) -> float:
 
 def _starts(first: Prepared, second: Prepared, scale: float = 1.0) -> list[Array]:
     """As the headers have it, which suits a slab; then crown on crown, at several angles."""
-    turns = scale * Rotation.from_euler("xyz", _START_DEGREES, degrees=True).as_matrix()
+    rotations = scale * Rotation.from_euler("xyz", _START_DEGREES, degrees=True).as_matrix()
     from_mm, to_mm = first.crown_mm().mean(axis=0), second.crown_mm().mean(axis=0)
-    return [np.eye(4), *(from_matvec(turn, to_mm - turn @ from_mm) for turn in turns)]
+    return [np.eye(4), *(from_matvec(rotation, to_mm - rotation @ from_mm) for rotation in rotations)]
 
 
-def _best(likenesses: list[Likeness], starts: list[Array]) -> Array:
-    fits = [descend(likenesses, start, affine=False) for start in starts]
+def _best(metrics: list[Correlation], starts: list[Array]) -> Array:
+    fits = [maximise(metrics, start, affine=False) for start in starts]
     return max(fits, key=lambda fit: fit[0])[1]
 
 
-def _judged(matrix: Array, agreement: float, least: float) -> Registration:
+def _checked(matrix: Array, agreement: float, least: float) -> Registration:
     scales, failure = np.linalg.svd(matrix[:3, :3], compute_uv=False), None
     if agreement < least:
         failure = "at the best fit, the folds and ventricles of the two images do not line up"

@@ -16,7 +16,7 @@ from inbore.head.meshing import build_geometry
 from inbore.head.model import SphereHead
 from inbore.head.shapes import template_shape
 from inbore.head.sphere import CONDUCTIVITIES, RADII_MM, Sphere
-from inbore.head.surfaces import Ball, pierce, spread_directions, unit
+from inbore.head.surfaces import Ball, ray_cast, spread_directions, unit
 from tests.head.models import CAP, COARSE, described, difference
 
 SHELLS = [Ball(radius) for radius in RADII_MM]
@@ -87,7 +87,7 @@ def test_a_large_resection_keeps_clear_of_the_skulls_base():
     meshes, centre = build_geometry(anatomy).meshes, anatomy.brain.centre_mm
     (vertices, triangles), skull = meshes["resection0"], meshes["inner"]
     points = np.array([0.2, 0.35, 0.45]) @ vertices[triangles] - centre
-    assert (pierce(skull.vertices_mm - centre, skull.triangles, unit(points)) > np.linalg.norm(points, axis=1)).all()
+    assert (ray_cast(skull.vertices_mm - centre, skull.triangles, unit(points)) > np.linalg.norm(points, axis=1)).all()
 
 
 def test_a_resection_holds_no_sources_and_bends_the_field_near_it(tmp_path):

@@ -12,12 +12,12 @@ from inbore.dsp.compiled import on_demand
 from inbore.images.volume import Volume
 
 _MOST_STEPS = 40  # a descent that has a true fit before it settles in 10 to 25
-_SETTLED = 1e-5  # the gain in correlation of one step
+_TOLERANCE = 1e-5  # the gain in correlation of one step
 _RADIUS_MM = 50.0  # of the brain: it makes a turn or a stretch comparable with a shift
-_NUDGE_MM = 1e-3  # for differentiating a rotation
+_DELTA_MM = 1e-3  # for differentiating a rotation
 
 
-class Likeness:
+class Correlation:
     """The correlation of some of the voxels of `first` that are not zero with an upright image `second`."""
 
     def __init__(self, first: Volume, second: Volume, samples: int) -> None:
@@ -25,22 +25,22 @@ class Likeness:
         chosen = np.sort(np.random.default_rng(0).permutation(int(inside.sum()))[:samples])
         self.points_mm, values = first.points_mm(inside)[chosen], first.values[inside][chosen]
         self._values, self._to_voxels = values / np.linalg.norm(values), np.linalg.inv(second.affine)
-        slopes = np.gradient(second.values, *second.voxel_mm)
-        self._second = np.stack([second.values, *slopes], axis=-1).astype(np.float32, order="C")
+        gradients = np.gradient(second.values, *second.voxel_mm)
+        self._second = np.stack([second.values, *gradients], axis=-1).astype(np.float32, order="C")
 
     def at(self, matrix: Array) -> tuple[float, Array]:
         """With its (3, 4) gradient in the matrix. Pushing points out of the image gains nothing."""
         sampled = _interpolate(self._second, apply_affine(self._to_voxels @ matrix, self.points_mm))
-        other, slopes = sampled[0], sampled[1:]
+        other, gradients = sampled[0], sampled[1:]
         size = np.linalg.norm(other) or 1.0
         correlation = float(self._values @ other / size)
-        pulls = slopes * (self._values - correlation * other / size) / size
-        return correlation, np.column_stack([pulls @ self.points_mm, pulls.sum(axis=1)])
+        by_point = gradients * (self._values - correlation * other / size) / size
+        return correlation, np.column_stack([by_point @ self.points_mm, by_point.sum(axis=1)])
 
 
-def descend(likenesses: Sequence[Likeness], start: Array, affine: bool) -> tuple[float, Array]:
+def maximise(metrics: Sequence[Correlation], start: Array, affine: bool) -> tuple[float, Array]:
     """The largest sum of the likenesses near `start`, and its matrix from the first image's mm to the second's."""
-    centre_mm = apply_affine(start, likenesses[0].points_mm.mean(axis=0))
+    centre_mm = apply_affine(start, metrics[0].points_mm.mean(axis=0))
 
     def matrix(parameters_mm: Array) -> Array:
         shape = parameters_mm[3:] / _RADIUS_MM
@@ -49,11 +49,11 @@ def descend(likenesses: Sequence[Likeness], start: Array, affine: bool) -> tuple
 
     def cost(parameters_mm: Array) -> tuple[float, Array]:
         here = matrix(parameters_mm)
-        values, gradients = zip(*(likeness.at(here) for likeness in likenesses), strict=True)
-        nudged = np.array([matrix(parameters_mm + nudge) for nudge in _NUDGE_MM * np.eye(len(parameters_mm))])
-        return -sum(values), -np.tensordot((nudged - here)[:, :3], sum(gradients)) / _NUDGE_MM
+        values, derivatives = zip(*(metric.at(here) for metric in metrics), strict=True)
+        stepped = np.array([matrix(parameters_mm + step) for step in _DELTA_MM * np.eye(len(parameters_mm))])
+        return -sum(values), -np.tensordot((stepped - here)[:, :3], sum(derivatives)) / _DELTA_MM
 
-    options = {"maxfun": _MOST_STEPS, "ftol": _SETTLED}
+    options = {"maxfun": _MOST_STEPS, "ftol": _TOLERANCE}
     found = optimize.minimize(cost, np.zeros(12 if affine else 6), jac=True, method="L-BFGS-B", options=options)
     return -float(found.fun), matrix(found.x)
 
