@@ -13,18 +13,18 @@ PValues = NDArray[np.float64]
 
 
 def bonferroni(p: ArrayLike) -> PValues:
-    """Bounds the chance of any false positive."""
+    """Adjust by Bonferroni's method, which bounds the chance of any false positive."""
     values = np.asarray(p, np.float64)
     return np.minimum(values * np.count_nonzero(~np.isnan(values)), 1)
 
 
 def holm(p: ArrayLike) -> PValues:
-    """The same bound as Bonferroni's, stepping down from the smallest p, so that it never finds less."""
+    """Adjust by Holm's step-down method: the same bound as Bonferroni's, and it never finds less."""
     return _by_rank(p, lambda ordered, rank: np.maximum.accumulate(ordered * rank[::-1]))
 
 
 def fdr(p: ArrayLike) -> PValues:
-    """Bounds the expected share of false positives among the positives (Benjamini and Hochberg)."""
+    """Adjust by Benjamini and Hochberg's method, which bounds the false discovery rate."""
     return _by_rank(p, lambda ordered, rank: np.minimum.accumulate((ordered * len(rank) / rank)[::-1])[::-1])
 
 

@@ -33,7 +33,7 @@ def _precision(fields: Array, weighted: Array, regularisation: float) -> Array:
 
 
 def _variances(fields: Array, precision: Array) -> Array:
-    """(sources, 3, 3): larger where the electrodes see a source badly, which removes the bias to the surface."""
+    """eLORETA's weights (sources, 3, 3): larger for poorly seen sources, which removes the bias to the surface."""
     strengths, axes = np.linalg.eigh(fields.swapaxes(1, 2) @ (precision @ fields))
     strengths = np.maximum(strengths, _WEAKEST_AXIS * strengths[:, -1:])
     return axes / np.sqrt(strengths)[:, None] @ axes.swapaxes(1, 2)

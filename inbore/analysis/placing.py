@@ -1,4 +1,4 @@
-"""Where the head model, an anatomical image, the MNI template and a BOLD map lie on each other."""
+"""Registers the MNI template, an anatomical image and the BOLD images to a given head model."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,21 +15,21 @@ from inbore.images.volume import Volume, check_oriented, mni_template, read_volu
 
 @dataclass
 class Placement:
-    """Everything is in the head's anatomical space: MNI space, or that of the patient's images."""
+    """A head model, and the images registered to its anatomical space: MNI space, or that of the patient's images."""
 
     head: Head
     anatomy: Volume | None = None
     template_affine: Array | None = None
-    """From MNI space."""
+    """(4, 4) from MNI space."""
     bold_affine: Array | None = None
-    """From the BOLD images; None if there are none, or they could not be registered."""
+    """(4, 4) from the BOLD images; None if there are none, or they could not be registered."""
     warnings: list[str] = field(default_factory=list)
 
     def region(self, anatomy_mm: Array) -> Region | None:
         return None if self.template_affine is None else name_place(anatomy_mm, self.template_affine)
 
     def in_words(self, head_mm: Array) -> str:
-        """Such as "left temporal, at (-52, 8, 20) mm"."""
+        """Describe a point of the head, as in "left temporal, at (-52, 8, 20) mm"."""
         region = self.region(self.head.to_anatomy(head_mm))
         return (f"{region}, " if region else "") + f"at {position_text(head_mm)} mm"
 
@@ -39,7 +39,7 @@ def position_text(position_mm: Array) -> str:
 
 
 def place(head: Head, anatomy: Path | None, mean_bold: Volume | None, progress: Progress) -> Placement:
-    """What cannot be registered is left out, with a warning."""
+    """Register the images to the head model. One that cannot be registered is left out, with a warning."""
     if anatomy:
         check_oriented(anatomy)
     path = anatomy or head.frame.image

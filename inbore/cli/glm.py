@@ -18,7 +18,7 @@ _PATH = click.Path(path_type=Path)
 
 
 class _ListCommand(click.Command):
-    """click gives an option one value; `--bold` and `--events` take all that follows them, but for a session."""
+    """Lets `--bold` and `--events` take all the words that follow them but a session, where click takes one."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spread: list[str] = []
@@ -33,7 +33,7 @@ class _ListCommand(click.Command):
 
 
 def _files(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -> list[Path]:
-    """Windows' shells leave patterns such as run-*.nii.gz to the program."""
+    """Expand patterns such as run-*.nii.gz, which Windows' shells leave to the program."""
     matches = (sorted(glob.glob(word)) if not Path(word).exists() else [] for word in words)  # noqa: PTH207
     return [Path(name) for word, found in zip(words, matches, strict=True) for name in found or [word]]
 

@@ -166,7 +166,7 @@ def _walk(
 
 
 def _ready(instruction: str) -> bool:
-    """False on Ctrl-C. At the end of piped input there is nobody to wait for."""
+    """Show the instruction and wait for Enter; False on Ctrl-C. At the end of piped input, it does not wait."""
     say(instruction)
     try:
         sys.stdin.readline()
@@ -178,7 +178,7 @@ def _ready(instruction: str) -> bool:
 def _record(
     source: "Source", folder: Path, name: str, settings: Settings, seconds: float
 ) -> tuple["Measurement", bool]:
-    """Also returns whether the operator stopped it."""
+    """Record one set-up. Returns its measurement, and whether the operator stopped it."""
     from inbore.analysis.quality.survey import Survey
     from inbore.live.restraint import record_set_up
 

@@ -15,9 +15,9 @@ CSF_S_PER_M = 1.79  # Baumann 1997, at body temperature
 USUAL_MESH_MM = 14.0  # keeps a sphere within 2% of the analytic one up to an eccentricity of 0.8
 _MOST_RESECTED = 0.6  # of the inner skull; a hemispherectomy bares half
 THINNEST_MM = 0.5
-"""Of the bone under a partial hole."""
+"""The least thickness of the bone under a partial hole."""
 CLEARANCE_MM = 2.0
-"""Between surfaces that must not touch."""
+"""The least gap between surfaces that must not touch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Resection:
 
 @dataclass(frozen=True, eq=False)
 class Anatomy:
-    """The surfaces share one centre. Conductivities are those of brain, skull and scalp in S/m."""
+    """Three surfaces with one centre, and their defects. Conductivities are those of brain, skull and scalp in S/m."""
 
     brain: Surface
     skull: Surface
@@ -81,11 +81,11 @@ class Anatomy:
                     raise InputError(f"{one.name} and {other.name} touch. Move them apart, or describe them as one.")
 
     def skull_radius_mm(self, directions: Array) -> Array:
-        """From the centre to the middle of the bone."""
+        """The distance from the centre to the middle of the bone, along (n, 3) unit vectors."""
         return (self.brain.radii_mm(directions) + self.skull.radii_mm(directions)) / 2
 
     def half_angle(self, hole: Hole) -> float:
-        """Between a hole's axis and its wall, which points at the centre."""
+        """The angle in radians between a hole's axis and its wall, which points at the centre."""
         return float(hole.diameter_mm / 2 / self.skull_radius_mm(hole.direction[None])[0])
 
     def _check_inside(self, resection: Resection) -> None:

@@ -20,7 +20,7 @@ _MESHED, _ASSEMBLED, _FACTORED = 0.05, 0.65, 0.9  # shares of the time, for the 
 
 
 def solve(geometry: Geometry, done: Callable[[float], None] = lambda share: None) -> Solution:
-    """Solved for the scalp's vertices, not for the sources, so that one solution serves every cap and source."""
+    """Solve for the scalp's vertices, not for the sources, so that one solution serves every cap and source."""
     unknowns = sum(len(mesh.vertices_mm) + len(mesh.triangles) for mesh in geometry.meshes.values())
     if unknowns > _MOST_UNKNOWNS:
         raise InputError(

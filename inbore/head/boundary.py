@@ -51,7 +51,7 @@ class BoundaryField:
         self._weights = UV_PER_NAM * weights.transpose(1, 2, 0, 3).reshape(3 * len(corners), -1)
 
     def lead_field(self, points_mm: Array) -> Array:
-        """(electrodes, points, 3) in µV per nA·m."""
+        """The lead field (electrodes, points, 3) in µV per nA·m."""
         points = np.array(points_mm, float, order="C").reshape(-1, 3)
         leads = np.empty((len(points), self._weights.shape[1]))
         for start in range(0, len(points), _POINTS_AT_ONCE):

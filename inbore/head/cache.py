@@ -18,7 +18,7 @@ _MOST_BYTES = 2**30  # dozens of heads, and little of a console's disk
 
 
 def fingerprint(*parts: Any) -> str:
-    """Of bytes, texts and numbers, which count to seven digits."""
+    """A hash of bytes, texts and numbers. Numbers count to seven digits."""
     digest = hashlib.sha256(__version__.encode())
     for part in parts:
         if not isinstance(part, bytes):

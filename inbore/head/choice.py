@@ -23,7 +23,7 @@ _IMAGE_ENDINGS = (".nii", ".nii.gz", ".mgz")
 
 
 def load_head(spec: str, electrodes: Electrodes, progress: Progress = silent) -> Head:
-    """`spec` is "sphere", "template", or the path of a T1, an MNE forward solution or BEM, or a TOML description."""
+    """Load "sphere", "template", or the path of a T1, an MNE forward solution or BEM, or a TOML description."""
     if spec.lower() == "sphere":
         return SphereHead(electrodes)
     if spec.lower() == "template":
@@ -55,7 +55,7 @@ def prepare_head(layout: Layout, settings: Settings, progress: Progress) -> None
 def solve_head(
     name: str, shape: Shape, electrodes: Electrodes, progress: Progress, measured: Array | None = None
 ) -> Head:
-    """`measured` holds the electrodes' places, where a coregistration gives them."""
+    """Place the electrodes on a shape and solve its BEM. `measured` has their places from any coregistration."""
     notes = list(shape.warnings)
     if measured is None and shape.frame.template_affine is not None:
         from inbore.head.fitted import digitised_on_scalp

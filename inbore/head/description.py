@@ -103,7 +103,7 @@ def conductivities(description: Section, defaults: tuple[float, ...]) -> tuple[f
 
 
 def holes(description: Section, skull: Surface, site_mm: Callable[[str], Array | None]) -> tuple[Hole, ...]:
-    """`site_mm` gives the place of an electrode or a standard site by its name."""
+    """Read the holes and plugs. `site_mm` gives the place of an electrode or a standard site by its name."""
     return tuple(
         Hole(
             section.name,
@@ -125,7 +125,7 @@ def resections(description: Section) -> tuple[Resection, ...]:
 
 
 def _filling(section: Section, default: float) -> float:
-    """Nothing conducts less than methacrylate as far as the solution can tell, and zero has none."""
+    """A defect's conductivity in S/m, at least methacrylate's: less makes no difference, and zero has no solution."""
     return max(section.number("conductivity", default), METHACRYLATE_S_PER_M)
 
 

@@ -14,7 +14,7 @@ from inbore.head.caps import cap_files, read_cap, standard_sites
 from inbore.head.position_files import Positions, read_positions
 
 FEWEST = 4
-"""Fewer points define no sphere."""
+"""The fewest electrodes that define a sphere."""
 
 _OTHER_NAMES = {
     "FIDNZ": "NZ",
@@ -33,7 +33,7 @@ _OTHER_NAMES = {
 _LANDMARKS = {"NZ", "LPA", "RPA", "CZ"}
 _COS_ASTRAY = np.cos(np.radians(30))  # further from its site than any cap's placement explains
 _OFF_SPHERE = 0.6  # of the radius: the cheeks and neck of a dense net lie within this
-_FAR_FROM_MIDDLE = 4.0  # times the usual distance; it shows a stray even where a second one spoils the sphere
+_FAR_FROM_MIDDLE = 4.0  # times the usual distance; it shows an outlier even where a second one spoils the sphere
 _MOST_OUTLIERS = 0.15  # with more, it is the whole file that is wrong
 _TINY = 1e-12  # for the vertex, which has no direction across
 _FLATTEST = 0.02  # thickness over width: flatter positions are a drawing of the cap
@@ -59,7 +59,7 @@ class Electrodes:
         return len(self.columns)
 
     def subset(self, keep: Array) -> "Electrodes":
-        """Those picked by a mask or by indices."""
+        """The electrodes picked by a mask or by indices."""
         picked = np.arange(len(self))[keep]
         labels = tuple(self.labels[i] for i in picked)
         return Electrodes(
@@ -67,7 +67,7 @@ class Electrodes:
         )
 
     def flat(self) -> Array:
-        """(electrodes, 2), seen from above with the nose up; the equator is the unit circle."""
+        """Project to (electrodes, 2), seen from above with the nose up; the equator is the unit circle."""
         across = np.hypot(self.directions[:, 0], self.directions[:, 1])
         radius = np.arctan2(across, self.directions[:, 2]) / (np.pi / 2)
         return self.directions[:, :2] * (radius / np.maximum(across, _TINY))[:, None]
@@ -79,7 +79,7 @@ def from_labels(labels: Sequence[str]) -> Electrodes:
 
 
 def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
-    """`electrodes` is a cap's name or a file. Unknown positions are a warning; an unusable cap or file is an error."""
+    """Find the EEG channels' positions. Unknown ones are a warning; an unusable cap or file is an error."""
     columns = layout.indices("eeg")
     channels = [layout.channels[column] for column in columns]
     keys = [site_key(channel.label) for channel in channels]
@@ -103,7 +103,7 @@ def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
 
 
 def fit_sphere(points: Array) -> tuple[Array, float]:
-    """Centre and radius, by least squares."""
+    """The centre and radius of the least-squares sphere through (n, 3) points."""
     solution = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1))[0]
     return solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
 
@@ -116,7 +116,7 @@ def site_key(label: str) -> str:
 
 
 def _is_ten_twenty(keys: list[str]) -> bool:
-    """BioSemi's banks A1..A32, B1.., C1.. hold names that mean other places in the 10-20 system."""
+    """Whether these are 10-20 names. BioSemi's banks A1..A32, B1.., C1.. use some of them for other places."""
     return sum(bool(re.fullmatch(r"[A-D]\d+", key)) and key not in standard_sites() for key in keys) < 8
 
 
@@ -152,7 +152,7 @@ def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, P
 
 
 def _without_outliers(points: Positions, source: str) -> tuple[Positions, list[str]]:
-    """One mistyped row would pull the sphere, and so every direction, towards itself."""
+    """Drop points far off the head, with a warning. One mistyped row would pull the sphere, and so every direction."""
     kept = dict(points)
     for _ in range(int(_MOST_OUTLIERS * len(points))):
         middle = np.median(list(kept.values()), axis=0)

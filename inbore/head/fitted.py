@@ -44,7 +44,7 @@ def shape_of_t1(path: Path) -> Shape:
 
 
 def fitted_shape(template_affine: Array, t1: Volume | None, path: Path | None = None) -> Shape:
-    """`template_affine` takes MNI space to the patient. Without a T1 the scalp is the template's, stretched too."""
+    """Stretch the template head by `template_affine`, from MNI space to the patient. A T1 gives it their own scalp."""
     template, directions = template_shape(), spread_directions(_RAYS)
     centre_mm = transform(template_affine, template.anatomy.brain.centre_mm)
     brain_mm, scalp_mm = (

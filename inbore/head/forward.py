@@ -28,7 +28,7 @@ _ROUNDING_MM = 0.01  # sources on the hull count as inside
 
 
 class ForwardHead(TabulatedHead):
-    """In the coordinates of the MRI. Only the channels that both the forward solution and the recording have remain."""
+    """A head from an MNE forward solution, in the MRI's coordinates, with the channels that the recording has too."""
 
     def __init__(self, path: Path, electrodes: Electrodes, progress: Progress) -> None:
         forward = _read(path)
@@ -59,7 +59,7 @@ class ForwardHead(TabulatedHead):
             self.warnings.append(f"{path.name} lacks {', '.join(missing)}: left out of dipoles and maps.")
 
     def lead_field(self, points_mm: Array) -> Array:
-        """Exact at the source points; between them, a plane fitted to the nearest."""
+        """Interpolate the lead field: exact at the source points; between them, a plane fitted to the nearest."""
         points = np.reshape(points_mm, (-1, 3))
         distance, nearest = self._tree.query(points, _NEIGHBOURS)
         offsets = (self.sources_mm[nearest] - points[:, None]) / self._spacing_mm
@@ -74,7 +74,7 @@ class ForwardHead(TabulatedHead):
         return leads
 
     def inside(self, points_mm: Array, margin_mm: float = 0.0) -> Array:
-        """Where the forward solution has sources. It keeps its own margin from the skull."""
+        """Which points lie among the forward solution's sources. It keeps its own margin from the skull."""
         points = np.reshape(points_mm, (-1, 3))
         inside = self._tree.query(points)[0] <= max(_CELL_REACH * self._spacing_mm, _SKULL_BEYOND_MM)
         for face in self._faces:
@@ -116,7 +116,7 @@ def _match(path: Path, forward: Any, electrodes: Electrodes) -> tuple[list[int],
 
 
 def _triangles(hemispheres: Any) -> Array:
-    """Those whose corners all hold a source, numbered as the sources are."""
+    """The cortex's triangles whose corners all hold a source, numbered as the sources are."""
     triangles, before = [], 0
     for space in hemispheres:
         whole = space["use_tris"][np.isin(space["use_tris"], space["vertno"]).all(axis=1)]

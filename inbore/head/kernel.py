@@ -64,7 +64,7 @@ def lead_at(kernel: LeadKernel, x: float, y: float, z: float, out: Array) -> Non
 
 @part
 def eccentricity_at(kernel: LeadKernel, x: float, y: float, z: float) -> float:
-    """0 at the brain's centre, 1 at its surface, more beyond."""
+    """A point's eccentricity: 0 at the brain's centre, 1 at its surface, more beyond."""
     if not kernel.table.size:
         return math.sqrt(x * x + y * y + z * z) / kernel.brain_radius_mm
     total = 0.0

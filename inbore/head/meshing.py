@@ -26,7 +26,7 @@ _DENSE_ANGLE = 0.5  # radians beyond a rim, where the triangles have grown to th
 
 
 class Mesh(NamedTuple):
-    """Triangles turn anticlockwise as seen from outside."""
+    """A triangle mesh. Triangles turn anticlockwise as seen from outside."""
 
     vertices_mm: Array
     triangles: Array
@@ -40,14 +40,14 @@ class Compartment(NamedTuple):
 
 @dataclass
 class Geometry:
-    """Meshes that meet share the vertices of their rim exactly."""
+    """Named meshes, and the compartments they bound. Meshes that meet share the vertices of their rim exactly."""
 
     meshes: dict[str, Mesh] = field(default_factory=dict)
     compartments: dict[str, Compartment] = field(default_factory=dict)
 
 
 def build_geometry(anatomy: Anatomy) -> Geometry:
-    """There is always a mesh named "scalp" and a compartment named "brain"."""
+    """Mesh an anatomy. There is always a mesh named "scalp" and a compartment named "brain"."""
     geometry = Geometry()
     inside_skull, outside_skull = _add_skull(geometry, anatomy)
     directions, _ = _directions(anatomy, skull=False)
@@ -60,7 +60,7 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
 
 
 def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
-    """The bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
+    """Mesh the bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
     directions, rims = _directions(anatomy, skull=True)
     triangles = hull_triangles(directions)
     inner, outer = (_lifted_vertices(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
@@ -90,7 +90,7 @@ def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
 
 
 def hull_triangles(points: Array) -> Array:
-    """The convex hull. Of unit vectors, this is their Delaunay triangulation on the sphere."""
+    """The convex hull's triangles, facing out. Of unit vectors, this is their Delaunay triangulation on the sphere."""
     triangles = ConvexHull(points).simplices
     inward = np.linalg.det((points - points.mean(axis=0))[triangles]) < 0
     return np.where(inward[:, None], triangles[:, ::-1], triangles)
@@ -155,7 +155,7 @@ def _vertex_count(radius_mm: float, side_mm: float) -> int:
 
 
 def _from_rim_mm(anatomy: Anatomy, hole: Hole, directions: Array) -> Array:
-    """Along the skull; negative inside the hole."""
+    """The distance from a hole's rim along the skull; negative inside the hole."""
     angle = np.arccos(np.clip(directions @ hole.direction, -1, 1))
     return (angle / anatomy.half_angle(hole) - 1) * hole.diameter_mm / 2
 
@@ -197,7 +197,7 @@ def _directions(anatomy: Anatomy, skull: bool) -> tuple[Array, list[Array]]:
 
 
 def _near(anatomy: Anatomy, hole: Hole) -> Array:
-    """Candidates dense enough for the small triangles in and round a hole."""
+    """Candidate vertices, dense enough for the small triangles in and round a hole."""
     step = anatomy.half_angle(hole) * anatomy.rim_mm(hole) / hole.diameter_mm / 2
     rings, angle = [hole.direction[None]], step
     while angle < min(np.pi / 2, anatomy.half_angle(hole) + _DENSE_ANGLE):

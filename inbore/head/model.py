@@ -51,11 +51,11 @@ class Head(ABC):
 
     @abstractmethod
     def lead_field(self, points_mm: Array) -> Array:
-        """(electrodes, points, 3) in µV per nA·m, against no particular reference."""
+        """The lead field (electrodes, points, 3) in µV per nA·m, against no particular reference."""
 
     @abstractmethod
     def kernel(self) -> LeadKernel:
-        """For `kernel.lead_at` and `kernel.eccentricity_at`."""
+        """The lead field in the form that the compiled `lead_at` and `eccentricity_at` take."""
 
     def to_anatomy(self, points_mm: Array) -> Array:
         return transform(self.anatomy_affine, points_mm)
@@ -64,7 +64,7 @@ class Head(ABC):
         return transform(np.linalg.inv(self.anatomy_affine), points_mm)
 
     def eccentricity(self, points_mm: Array) -> Array:
-        """0 at the brain's centre, 1 on the inner skull."""
+        """Each point's eccentricity: 0 at the brain's centre, 1 on the inner skull."""
         return self.brain.eccentricity(points_mm)
 
     def inside(self, points_mm: Array, margin_mm: float = 0.0) -> Array:
@@ -138,7 +138,7 @@ def template_sites() -> tuple[Array, Array]:
 
 
 def sphere_frame(radius_mm: float) -> Frame:
-    """A sphere goes to MNI space by the affine map that brings its 10-05 sites nearest to the template's."""
+    """A sphere's frame, with the affine map to MNI space that brings its 10-05 sites nearest to the template's."""
     directions, places = template_sites()
     affine = np.eye(4)
     affine[:3] = np.linalg.lstsq(np.c_[radius_mm * directions, np.ones(len(places))], places)[0].T

@@ -31,7 +31,7 @@ CLOSEST = 1e-3  # of the radius; two electrodes may be given one position
 class Derivation(NamedTuple):
     channel: str
     references: tuple[str, ...]
-    """Their mean is subtracted. Empty is the channel as recorded, and `AVERAGE` stands for all good EEG channels."""
+    """The channels whose mean is subtracted. Empty is as recorded, and `AVERAGE` stands for all good EEG channels."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Trace:
 
 
 def weight_matrix(traces: list[Trace], channels: int) -> Array:
-    """(channels, traces)."""
+    """The matrix (channels, traces) that turns channels into these traces."""
     matrix = np.zeros((channels, len(traces)), np.float32)
     for index, trace in enumerate(traces):
         matrix[list(trace.weights), index] = list(trace.weights.values())
@@ -73,7 +73,7 @@ class Montages:
         self.names += ["Laplacian"] * (len(self._directions) > NEIGHBOURS)
 
     def add(self, montages: Mapping[str, Sequence[Derivation]]) -> list[str]:
-        """The laboratory's own come first. Returns a sentence for each that this cap cannot show whole."""
+        """Add the laboratory's own montages, listed first. Returns a sentence for each that the cap cannot complete."""
         columns = {canonical(self._labels[c]).upper(): c for c in reversed(self._layout.electrical.tolist())}
         notices = []
         for name, derivations in montages.items():
@@ -94,7 +94,7 @@ class Montages:
         return notices
 
     def traces(self, name: str, bad_labels: Collection[str] = ()) -> list[Trace]:
-        """The EEG, then any further voltages, then the ECG. Bad channels are kept out of other channels' reference."""
+        """A montage's traces: EEG, further voltages, then ECG. Bad channels are kept out of the others' reference."""
         bad = {column for column, label in enumerate(self._labels) if label in bad_labels}
         if name in self._own:
             eeg = self._own_traces(name, bad)
@@ -110,7 +110,7 @@ class Montages:
         return eeg + others + ecg
 
     def _bipolar(self, name: str, bad: set[int]) -> list[Trace]:
-        """A chain steps over an electrode that the cap lacks."""
+        """The traces of a bipolar montage. A chain steps over an electrode that the cap lacks."""
         traces = []
         for group, chain in enumerate(CHAINS[name]):
             for pair in pairwise(site for site in chain.split() if site in self._sites):
@@ -122,7 +122,7 @@ class Montages:
         return traces
 
     def _own_traces(self, name: str, bad: set[int]) -> list[Trace]:
-        """A gap is left wherever the side changes. The ECG keeps its own row."""
+        """The traces of a laboratory's montage, with a gap wherever the side changes. The ECG keeps its own row."""
         traces: list[Trace] = []
         for column, references in self._own[name]:
             if self._layout.channels[column].kind == "ecg" and not references:
@@ -151,7 +151,7 @@ class Montages:
         return Trace(self._name(column) + suffix, weights, self._side(column), group, column in bad)
 
     def _surround(self, column: int, bad: set[int]) -> dict[int, float]:
-        """Minus the mean of the nearest good electrodes, weighted by inverse distance."""
+        """The Laplacian's reference weights: minus the mean of the nearest good electrodes, by inverse distance."""
         others = [other for other in self._directions if other != column and other not in bad]
         if not others:
             return {}
@@ -183,7 +183,7 @@ class Montages:
         return "middle" if abs(x) < MIDLINE else "left" if x < 0 else "right"
 
     def _reading_order(self, column: int) -> tuple[int, float]:
-        """As in the double banana: temporal left and right, parasagittal left and right, midline; front to back."""
+        """The double banana's sort key: temporal left, right; parasagittal left, right; midline; each front to back."""
         if column not in self._directions:
             return 5, column
         _, y, z = self._directions[column]

@@ -22,7 +22,7 @@ _ADVICE = "Give one line for each electrode, with its label and x, y, z."
 
 
 def read_positions(path: Path) -> Positions:
-    """Position of each label. Fiducials are labels like any other."""
+    """Read the position of each label. Fiducials are labels like any other."""
     suffix = path.suffix.lower()
     if suffix == ".fif":
         positions = _through_mne(path)
@@ -39,7 +39,7 @@ def read_positions(path: Path) -> Positions:
 
 
 def _from_angles(theta_deg: float, phi_deg: float) -> Array:
-    """The angles of BESA and BrainVision: from the vertex, negative on the left; then round from the right ear."""
+    """A unit vector from BESA's angles: from the vertex, negative on the left; then round from the right ear."""
     theta, phi = math.radians(theta_deg), math.radians(phi_deg)
     return np.array([math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi), math.cos(theta)])
 
@@ -123,7 +123,7 @@ def _nose_from_x(xyz: list[float]) -> Array:
 
 
 def _from_asa(path: Path) -> Positions:
-    """A `Positions` block of `x y z` or `label : x y z`, then a `Labels` block."""
+    """Read an ASA file: a `Positions` block of `x y z` or `label : x y z`, then a `Labels` block."""
     blocks: dict[str, list[_Row]] = {}
     block: list[_Row] = []
     for number, line in enumerate(read_text(path).splitlines(), 1):
@@ -146,7 +146,7 @@ def _from_asa(path: Path) -> Positions:
 
 
 def _from_xml(path: Path) -> Positions:
-    """BrainVision's electrode file, CapTrak's, or the coordinates.xml of an EGI recording."""
+    """Read BrainVision's electrode file, CapTrak's, or the coordinates.xml of an EGI recording."""
     positions: Positions = {}
     try:
         for element in ElementTree.fromstring(read_text(path).lstrip()).iter():

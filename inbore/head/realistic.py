@@ -25,7 +25,7 @@ class BemHead(TabulatedHead):
         electrode_mm: Array,
         progress: Progress = silent,
     ) -> None:
-        """The electrodes go to the scalp, along the line from the centre through `electrode_mm`."""
+        """Solve the head, or load it from the cache. Electrodes are projected from the centre onto the scalp."""
         directions, key = anatomy.scalp.towards(electrode_mm), _fingerprint(anatomy)
         super().__init__(name, frame, electrodes, anatomy.brain, anatomy.scalp)
         self._key, self._progress = fingerprint(key, directions), progress

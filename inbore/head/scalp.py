@@ -22,7 +22,7 @@ class ScalpGrid(NamedTuple):
     extent: float
 
     def image(self, values: Array) -> Array:
-        """(pixels, pixels), NaN outside the head."""
+        """Interpolate one value for each electrode to (pixels, pixels), NaN outside the head."""
         picture = np.full(self.inside.shape, np.nan, np.float32)
         picture[self.inside] = self.matrix @ values
         return picture

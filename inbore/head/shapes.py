@@ -48,14 +48,14 @@ def template_shape() -> Shape:
 
 
 def shells(brain: Surface, skin: Surface) -> Anatomy:
-    """With a skull made up between the two."""
+    """An anatomy from the inner skull and the skin, with a skull made up between the two."""
     scalp = _clear_of(brain, skin, 3 * CLEARANCE_MM)
     skull = Blend(brain, scalp, lambda low, high: low + np.minimum(_BONE_SHARE * (high - low), _THICKEST_BONE_MM))
     return Anatomy(brain, skull, scalp)
 
 
 def patient_shape(path: Path) -> Shape:
-    """From the surfaces of `mne.make_bem_model`, or a solution of them."""
+    """Read a patient's head from the surfaces of `mne.make_bem_model`, or a solution of them."""
     surfaces = sorted(_read_surfaces(path), key=lambda surface: surface["id"])  # brain, skull, scalp
     if len(surfaces) != 3:
         raise InputError(
@@ -79,7 +79,7 @@ def patient_shape(path: Path) -> Shape:
 
 
 def patient_frame(path: Path) -> tuple[Frame, tuple[str, ...]]:
-    """FreeSurfer's surfaces are centred on the T1 volume, which lies in mri/, beside the subject's bem/ folder."""
+    """A FreeSurfer file's frame, and warnings. Its surfaces are centred on mri/T1.mgz, beside the bem/ folder."""
     subject = path.resolve().parent.parent
     if subject.name == "fsaverage":
         return Frame("mni", np.eye(4)), ()
@@ -136,7 +136,7 @@ def _read_surfaces(path: Path) -> list[Any]:
 
 
 def _fit(surfaces: list[Any]) -> list[Array]:
-    """The centre of the first, then the harmonics of each."""
+    """Fit smooth surfaces to MNE's meshes: the centre of the first, then the harmonics of each."""
     inner = 1e3 * surfaces[0]["rr"]
     centre = (inner.min(axis=0) + inner.max(axis=0)) / 2
     return [centre, *(SmoothSurface.from_mesh(centre, 1e3 * s["rr"], s["tris"]).coefficients for s in surfaces)]

@@ -24,11 +24,11 @@ _VIEWS = (
 
 
 class Silhouette(NamedTuple):
-    """Lines are (points, 2) in the head's mm, rightwards and upwards in the picture."""
+    """The head's outline from one side. Lines are (points, 2) in mm, rightwards and upwards in the picture."""
 
     seen_from: str
     axes: list[int]
-    """Those of a position that run rightwards and upwards."""
+    """The two axes of a position that run rightwards and upwards."""
     sides: tuple[str, str]
     """What lies at the picture's left and right."""
     centre_mm: Array
@@ -61,5 +61,5 @@ def reach_mm(views: tuple[Silhouette, ...]) -> float:
 
 
 def _outline(points: Array) -> Array:
-    """The farthest point in each direction."""
+    """The convex outline of (n, 2) points: the farthest one in each direction."""
     return points[(points @ np.array([_AROUND.real, _AROUND.imag])).argmax(axis=0)]

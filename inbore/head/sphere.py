@@ -48,7 +48,7 @@ class Sphere:
         return n / ((2 * n + 1) * falling * self.conductivities[0])
 
     def lead_field(self, directions: Array, points_mm: Array) -> Array:
-        """(electrodes, points, 3), against infinity, for electrodes in these unit directions."""
+        """The lead field (electrodes, points, 3) against infinity, for electrodes in these unit directions."""
         points = np.asarray(points_mm, float).reshape(-1, 3)
         radius = self.radii_mm[-1]
         along = directions @ points.T
@@ -65,7 +65,7 @@ class Sphere:
 
 @cache
 def berg_parameters(sphere: Sphere) -> tuple[Array, Array]:
-    """Berg and Scherg's shortcut: a few dipoles in a uniform sphere stand in for one under the shells.
+    """Fit Berg and Scherg's approximation: a few dipoles in a uniform sphere stand in for one under the shells.
 
     Returns how far out each lies, as a share of the true dipole's radius, and its gain.
     """

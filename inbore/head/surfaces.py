@@ -15,13 +15,13 @@ _ROUNDING = 1e-12  # a ray through an edge meets both its triangles
 
 
 def unit(vectors: Array) -> Array:
-    """The zero vector points up, so that a head's very centre needs no special case."""
+    """Normalise (..., 3) vectors. The zero vector points up, so that a head's very centre needs no special case."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return np.where(length > 0, vectors / np.where(length > 0, length, 1), [0.0, 0.0, 1.0])
 
 
 def spread_directions(count: int) -> Array:
-    """Unit vectors spread evenly, along a golden spiral."""
+    """(count, 3) unit vectors spread evenly: the Fibonacci sphere."""
     index = np.arange(count) + 1 / 2
     z = 1 - 2 * index / count
     angle = np.pi * (1 + np.sqrt(5)) * index

@@ -27,7 +27,7 @@ class DicomSeries:
     first: Dataset
     """The start of one file's header."""
     files: dict[str, Path] = field(default_factory=dict)
-    """By their identifiers, so that a second copy of a file counts once."""
+    """The files by SOP instance UID, so that a second copy of a file counts once."""
     numbers: set[int] = field(default_factory=set)
     acquired_s: float | None = None
 
@@ -50,7 +50,7 @@ class DicomSeries:
 
 
 def find_series(files: Sequence[Path], progress: Progress) -> list[DicomSeries]:
-    """The MR series among these files, which must be of one patient."""
+    """Sort these files into their MR series. They must be of one patient."""
     found: dict[tuple[str, str], DicomSeries] = {}
     for done, path in enumerate(files, 1):
         progress("Sorting the images", done, len(files))
@@ -74,7 +74,7 @@ def find_series(files: Sequence[Path], progress: Progress) -> list[DicomSeries]:
 
 
 def convert(series: DicomSeries, folder: Path) -> list[Series]:
-    """One image for each echo and each part (magnitude, phase); none if dcm2niix can make nothing of it."""
+    """Run dcm2niix: one image for each echo and each part (magnitude, phase); none if it can make nothing of it."""
     import dcm2niix
 
     if "MOSAIC" in series.first.get("ImageType", []) and (header := _a_header(series)) and header.kind == "bold":
@@ -90,13 +90,13 @@ def convert(series: DicomSeries, folder: Path) -> list[Series]:
 
 
 def _plain_name(path: Path, copy: Path) -> str:
-    """One in ASCII, if need be that of a copy: on Windows, dcm2niix reads names in the system's code page."""
+    """An ASCII path of the file, if need be of a copy: on Windows, dcm2niix reads names in the system's code page."""
     name = str(path.absolute())
     return name if name.isascii() else shutil.copyfile(path, copy).name
 
 
 def lacks_files(series: DicomSeries, images: list[Series]) -> bool:
-    """A volume that is missing from the middle of a run would shift all later ones in time."""
+    """Whether files are missing. A volume lost from the middle of a run would shift all later ones in time."""
     steps = np.diff(sorted(series.numbers))
     if len(set(steps)) > 1:
         return True

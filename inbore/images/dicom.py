@@ -37,21 +37,21 @@ class Header:
     series_number: int
     description: str
     instance: str
-    """The same in two copies of a file."""
+    """The SOP instance UID, which is the same in two copies of a file."""
     kind: Literal["bold", "t1", "other"]
     tr_s: float | None
     echo_s: float | None
     volume: int
-    """From 1 in its series."""
+    """The volume's number in its series, from 1."""
     slices: int
-    """In this file."""
+    """The number of slices in this file."""
     slices_in_volume: int | None
     acquired_s: float | None
     """On the scanner's clock, counting days too. GE gives every file of a series the same time."""
 
 
 def read_header(path: Path) -> Header | None:
-    """None for a file that is not an MR image in DICOM, or is not whole yet."""
+    """Read a file's header; None for one that is not an MR image in DICOM, or is not whole yet."""
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             dataset = _read_to_pixels(file)
@@ -61,7 +61,7 @@ def read_header(path: Path) -> Header | None:
 
 
 def _read_to_pixels(file: BinaryIO) -> Dataset:
-    """Of an enhanced file's frames only the first is parsed: all of them would take several times as long."""
+    """Parse up to the pixels, and of an enhanced file's frames only the first: all would take several times as long."""
     dataset = read_partial(file, stop_when=lambda tag, *_: tag == _PER_FRAME_GROUPS or tag.group == _PIXELS_GROUP)
     start = file.tell()
     if file.read(len(_PER_FRAME_TAG)) == _PER_FRAME_TAG:
@@ -75,12 +75,12 @@ def _read_to_pixels(file: BinaryIO) -> Dataset:
 
 
 def _tag_bytes(dataset: Dataset) -> int:
-    """Before the value of a long element."""
+    """The number of bytes before the value of a long element."""
     return 8 if dataset.file_meta.TransferSyntaxUID.is_implicit_VR else 12
 
 
 def patient_of(dataset: Dataset) -> str:
-    """Names are compared without their case and punctuation, which archives change."""
+    """A hash of the patient's ID and name, the name without its case and punctuation, which archives change."""
     name = re.sub(r"\W", "", str(dataset.get("PatientName", ""))).casefold()
     return hashlib.sha256(f"{name} {dataset.get('PatientID', '')}".encode()).hexdigest()[:16]
 
@@ -118,14 +118,14 @@ def siemens_field(dataset: Dataset, name: str) -> list[Any]:
 
 
 def slices_in_mosaic(dataset: Dataset) -> int:
-    """Zero for any other file."""
+    """The number of tiles in a Siemens mosaic; zero for any other file."""
     if "MOSAIC" not in dataset.get("ImageType", []):
         return 0
     return _private_count(dataset, _SLICES_IN_MOSAIC) or int(siemens_field(dataset, "NumberOfImagesInMosaic")[0])
 
 
 def _is_whole(file: BinaryIO, dataset: Dataset) -> bool:
-    """The file stands at the start of the pixels' element."""
+    """Whether the file holds all its pixels. `file` must stand at the start of their element."""
     start, size = file.tell(), os.fstat(file.fileno()).st_size
     if dataset.file_meta.TransferSyntaxUID.is_compressed:
         file.seek(max(start, size - _TAIL_BYTES))
@@ -186,7 +186,7 @@ def _slices_in_volume(dataset: Dataset) -> int | None:
 
 
 def _private_count(dataset: Dataset, tag: int) -> int | None:
-    """Archives that do not know a private element pass it on as bytes."""
+    """Read a count from a private element. Archives that do not know the element pass it on as bytes."""
     value = dataset[tag].value if tag in dataset else None
     if isinstance(value, bytes):
         return int.from_bytes(value, "little") or None

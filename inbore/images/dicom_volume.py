@@ -28,7 +28,7 @@ class _Slice(NamedTuple):
 
 
 def read_dicom_volume(headers: Sequence[Header]) -> Volume:
-    """From the files of one volume and echo. Slices lie along the last axis."""
+    """Read one volume from its files, all of one echo. Slices lie along the last axis."""
     slices = []
     for header in headers:
         with library_errors(header.path, "Export it again, without compression."):
@@ -74,7 +74,7 @@ def _steps_mm(dataset: Dataset, index: int = 0) -> Array:
 
 
 def _tiles(dataset: Dataset) -> list[_Slice]:
-    """A mosaic's position is that of one large slice with the same centre as its first tile."""
+    """Cut a mosaic into slices. Its position is that of one large slice with the same centre as its first tile."""
     count = slices_in_mosaic(dataset)
     across = math.ceil(math.sqrt(count))
     rows, columns = dataset.Rows // across, dataset.Columns // across
@@ -87,7 +87,7 @@ def _tiles(dataset: Dataset) -> list[_Slice]:
 
 
 def _stacking_direction(dataset: Dataset) -> Array:
-    """It cannot be told from the tiles' own axes, and in a sagittal mosaic a guess would swap the sides."""
+    """A mosaic's slice normal, from Siemens' header. The tiles' axes lack it, and a guess could swap the sides."""
     normal = siemens_field(dataset, "SliceNormalVector")
     if len(normal) != 3:
         raise InputError(

@@ -38,11 +38,11 @@ class Export:
     """One sentence for each series."""
     warnings: list[str] = field(default_factory=list)
     patient: str = ""
-    """Name, ID and birth date from the DICOM. It is in none of the files."""
+    """Name, ID and birth date from the DICOM. The converted files hold none of them."""
 
 
 def sort_export(paths: Sequence[Path], work: Path, progress: Progress = silent) -> Export:
-    """Images named one by one are taken for runs, in that order; folders are sorted, in the order of acquisition.
+    """Find the runs and the T1. Images named one by one are runs in that order; a folder's go by time of acquisition.
 
     What has to be converted or combined is written under `work`, a temporary folder of the caller's.
     """
@@ -155,7 +155,7 @@ def _kind(series: Series) -> Kind:
 
 
 def _best_t1(candidates: list[Series], export: Export) -> Series | None:
-    """One that is named a T1, with the finest voxels; of equals the last, since a scan is repeated when it was poor."""
+    """Choose a series named T1 with the finest voxels; of equals the last, since a poor scan is repeated."""
 
     def merit(series: Series) -> tuple[bool, float]:
         named = kind_of({"SeriesDescription": series.fields.get("SeriesDescription", "")}, stem(series.path))

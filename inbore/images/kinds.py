@@ -36,7 +36,7 @@ UNKNOWN = Kind("other", "neither a T1 nor a BOLD run")
 
 
 def kind_of(fields: dict[str, Any], file_stem: str = "") -> Kind:
-    """By the sequence where the fields give it, and else by the names."""
+    """Classify a series by its sequence where the fields give it, and else by its description and file name."""
     image_type = _words(fields, "ImageType") | _words(fields, "ImageTypeText")
     names = [str(fields.get("SeriesDescription", "")).lower(), re.sub(r"(sub|ses|task)-[^_]+", "", file_stem.lower())]
     if image_type & _NOT_MAGNITUDE:
@@ -59,7 +59,7 @@ def kind_of(fields: dict[str, Any], file_stem: str = "") -> Kind:
 
 
 def is_motion_corrected(fields: dict[str, Any]) -> bool:
-    """With prospective correction the original carries this mark too, so it alone does not make a copy."""
+    """Whether ImageType says MOCO. With prospective correction the original says so too, so it may be no copy."""
     return "MOCO" in _words(fields, "ImageType") | _words(fields, "ImageTypeText")
 
 

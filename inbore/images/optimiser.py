@@ -1,4 +1,4 @@
-"""A descent from one placing of two images to the nearest at which they correlate best."""
+"""Local maximisation of two images' correlation over rigid or affine transforms, by L-BFGS-B."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,9 @@ from inbore.core.types import Array
 from inbore.dsp.compiled import on_demand
 from inbore.images.volume import Volume
 
-_MOST_STEPS = 40  # a descent that has a true fit before it settles in 10 to 25
+_MOST_STEPS = 40  # a search that has a true fit before it converges in 10 to 25
 _TOLERANCE = 1e-5  # the gain in correlation of one step
-_RADIUS_MM = 50.0  # of the brain: it makes a turn or a stretch comparable with a shift
+_RADIUS_MM = 50.0  # of the brain: it makes a rotation or a stretch comparable with a shift
 _DELTA_MM = 1e-3  # for differentiating a rotation
 
 
@@ -29,7 +29,7 @@ class Correlation:
         self._second = np.stack([second.values, *gradients], axis=-1).astype(np.float32, order="C")
 
     def at(self, matrix: Array) -> tuple[float, Array]:
-        """With its (3, 4) gradient in the matrix. Pushing points out of the image gains nothing."""
+        """The correlation under a (4, 4) matrix, and its (3, 4) gradient. Points that leave the image gain nothing."""
         sampled = _interpolate(self._second, apply_affine(self._to_voxels @ matrix, self.points_mm))
         other, gradients = sampled[0], sampled[1:]
         size = np.linalg.norm(other) or 1.0
@@ -39,7 +39,7 @@ class Correlation:
 
 
 def maximise(metrics: Sequence[Correlation], start: Array, affine: bool) -> tuple[float, Array]:
-    """The largest sum of the likenesses near `start`, and its matrix from the first image's mm to the second's."""
+    """Maximise the metrics' sum near `start`. Returns it, and the matrix from the first image's mm to the second's."""
     centre_mm = apply_affine(start, metrics[0].points_mm.mean(axis=0))
 
     def matrix(parameters_mm: Array) -> Array:
@@ -60,7 +60,7 @@ def maximise(metrics: Sequence[Correlation], start: Array, affine: bool) -> tupl
 
 @on_demand
 def _interpolate(images: Array, voxels: Array) -> Array:
-    """(images, points), linearly, from (x, y, z, images); zero outside. SciPy would find the weights once for each."""
+    """Sample (x, y, z, images) trilinearly: (images, points), zero outside. SciPy would redo the weights for each."""
     values = np.zeros((images.shape[3], len(voxels)))
     for point in range(len(voxels)):
         x, y, z = voxels[point]

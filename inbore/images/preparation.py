@@ -1,4 +1,4 @@
-"""An image made ready for registration: upright, evenly lit, and with its head or brain told from the rest."""
+"""An image made ready for registration: resampled upright, bias-corrected, and with a mask of its head or brain."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from inbore.core.types import Array
 from inbore.images.volume import Volume
 
 _FINE_MM = 2.0  # finer than a BOLD image, and enough for the folds of a T1
-COARSE_MM = 4.0  # ample for masks and for the coil's shading
+COARSE_MM = 4.0  # ample for masks and for the coil's bias field
 _BIAS_SIGMA_MM = 20.0  # wider than gyri and ventricles, narrower than a coil element's reach
 _WHITE_PERCENTILE = 98.0  # of the whole image: bright tissue, whatever vessels and fat do
 _HEAD_SHARE = 0.15  # of bright tissue: above noise and ghosts, below tissue far from the coil
@@ -43,7 +43,7 @@ class Prepared:
         return points_mm[points_mm[:, 2] > np.percentile(points_mm[:, 2], _TOP_PERCENTILE) - _CROWN_MM]
 
     def detail(self, sigma_mm: float, rim_voxels: int = 0) -> Volume:
-        """What is finer than `sigma_mm`, brought to one contrast everywhere; zero outside the core."""
+        """High-pass at `sigma_mm`, and normalise the local contrast; zero outside the core."""
         image = self.fine if sigma_mm <= COARSE_MM else self.coarse
         inside = self.core(rim_voxels).on_grid_of(image).values > 0
         detail = (image.values - _local_mean(image, inside, sigma_mm)) * inside
@@ -52,13 +52,13 @@ class Prepared:
         return Volume((detail / np.sqrt(power + floor)).astype(np.float32), image.affine)
 
     def outline(self) -> Volume:
-        """Above zero just inside the mask and below zero just outside; zero where the field of view cuts it off."""
+        """The mask's edge: positive just inside, negative just outside, and zero where the field of view cuts it."""
         share = _local_mean(self.core(), self.scanned, _OUTLINE_SIGMA_MM)
         near = ndimage.binary_dilation(self.mask, iterations=2) & ~self.core(2).values
         return Volume((share - 1 / 2) * (near & self.scanned), self.coarse.affine)
 
     def silhouette(self) -> Volume:
-        """What another image's `outline` is laid on."""
+        """The blurred mask less a half, which another image's `outline` is correlated with."""
         margin = 4
         padded = Volume(np.pad(self.mask, margin), self.coarse.affine @ np.linalg.matrix_power(_ONE_VOXEL_BACK, margin))
         return Volume(padded.blurred(_OUTLINE_SIGMA_MM).values - 1 / 2, padded.affine)
@@ -77,7 +77,7 @@ def prepare_head(volume: Volume) -> Prepared:
 
 
 def prepare_brain(volume: Volume) -> Prepared:
-    """For an image in which the scalp is faint or absent: a BOLD image, or the template."""
+    """Prepare an image in which the scalp is faint or absent (a BOLD image, or the template), masking its brain."""
     head = prepare_head(volume)
     return replace(head, mask=_largest(ndimage.binary_opening(head.coarse.values > _BRAIN_SHARE)))
 
@@ -87,20 +87,20 @@ def air_level(volume: Volume) -> float:
 
 
 def _local_mean(volume: Volume, where: Array, sigma_mm: float, far: float = 0.0) -> Array:
-    """Of the voxels `where`; away from them all, it tends to `far`."""
+    """The Gaussian-weighted local mean of the voxels `where`; away from them all, it tends to `far`."""
     total, share = (Volume(part, volume.affine).blurred(sigma_mm).values for part in (volume.values * where, where))
     faint = 1 / 1000
     return (total + faint * far) / (share + faint)
 
 
 def _bias_field(coarse: Volume, tissue: Array) -> Volume:
-    """With a rim of one voxel, so that it reaches every voxel of a finer grid."""
+    """Estimate the coil's bias field, padded by one voxel so that it reaches every voxel of a finer grid."""
     mean = _local_mean(coarse, tissue, _BIAS_SIGMA_MM, coarse.values[tissue].mean())
     return Volume(np.pad(mean, 1, "edge"), coarse.affine @ _ONE_VOXEL_BACK)
 
 
 def _largest(mask: Array) -> Array:
-    """The largest body, with its holes filled level by level."""
+    """The largest connected component, with its holes filled slice by slice."""
     parts, count = ndimage.label(mask)
     if not count:
         return mask

@@ -1,4 +1,4 @@
-"""Bringing the template, a T1 and a BOLD image onto each other, and knowing when that has failed.
+"""Registers the template, a T1 and a BOLD image to each other, and detects when that has failed.
 
 The brains' outlines lead the way from afar, and the detail inside them settles it: ventricles, nuclei and folds. Mutual
 information between whole images is not used: on real ones it lays the rim of a BOLD image on the scalp's fat, 20° off.
@@ -20,7 +20,7 @@ from inbore.images.volume import Volume, mni_template
 
 class _Detail(NamedTuple):
     sigma_mm: float
-    """Of the blur that is taken away."""
+    """The sigma of the Gaussian blur that is subtracted."""
     samples: int
 
 
@@ -29,7 +29,7 @@ _VENTRICLES = _Detail(7.0, 4000)  # what any two people have alike
 _FOLDS = _Detail(4.0, 20_000)  # what only one person's images have alike
 _OUTLINE_SAMPLES = 2000  # a smooth outline needs few
 _RIM_VOXELS = 2  # left out of the detail: any two brains correlate in their rims
-# A descent finds its way from about 15° off. Heads differ most in how far the chin is raised.
+# The optimiser finds its way from about 15° off. Heads differ most in how far the chin is raised.
 _START_DEGREES = ((0, 0, 0), (20, 0, 0), (-20, 0, 0), (35, 0, 0), (0, 18, 0), (0, -18, 0), (0, 0, 18), (0, 0, -18))
 _HEAD_TO_BRAIN = 1.13  # the spread of the upper head over that of its brain
 
@@ -57,12 +57,12 @@ _TOO_LITTLE = Registration(np.eye(4), 0.0, "one of the images shows too little o
 
 
 def register_template(image: Volume, bold: bool = False) -> Registration:
-    """From MNI space to a T1 or, with `bold`, to a mean BOLD image. It is affine."""
+    """Find the affine transform from MNI space to a T1 or, with `bold`, to a mean BOLD image."""
     return _template_to_bold(prepare_brain(image)) if bold else _template_to_t1(prepare_head(image))
 
 
 def register(bold: Volume, t1: Volume, template: Registration | None = None) -> Registration:
-    """From a mean BOLD image to the same patient's T1. It is rigid. `template` is the T1's, if that is at hand."""
+    """Find the rigid transform from a mean BOLD image to the patient's T1. `template` is the T1's fit, if at hand."""
     head = prepare_head(t1)
     template = template or _template_to_t1(head)
     if template.failure:
@@ -104,7 +104,7 @@ def _template_to_t1(head: Prepared) -> Registration:
 
 
 def _template_to_bold(brain: Prepared) -> Registration:
-    """Found the other way round, since the BOLD image may hold only part of the brain."""
+    """Fit the BOLD image to the template and invert that, since the image may hold only part of the brain."""
     if _too_little(brain):
         return _TOO_LITTLE
     both = [_outline(brain, _template()), _detail(brain, _template(), _VENTRICLES, opposite=True)]
@@ -122,7 +122,7 @@ def _outline(first: Prepared, second: Prepared) -> Correlation:
 
 
 def _detail(first: Prepared, second: Prepared, detail: _Detail, opposite: bool = False) -> Correlation:
-    """Contrasts are opposite where fluid is bright in one image and dark in the other."""
+    """The correlation of two images' detail. They are `opposite` if fluid is bright in one and dark in the other."""
     values, affine = first.detail(detail.sigma_mm, _RIM_VOXELS)
     return Correlation(Volume(-values if opposite else values, affine), second.detail(detail.sigma_mm), detail.samples)
 
@@ -132,7 +132,7 @@ def _width_mm(image: Prepared) -> float:
 
 
 def _starts(first: Prepared, second: Prepared, scale: float = 1.0) -> list[Array]:
-    """As the headers have it, which suits a slab; then crown on crown, at several angles."""
+    """Starting transforms: as the headers have it, which suits a slab; then crown on crown, at several angles."""
     rotations = scale * Rotation.from_euler("xyz", _START_DEGREES, degrees=True).as_matrix()
     from_mm, to_mm = first.crown_mm().mean(axis=0), second.crown_mm().mean(axis=0)
     return [np.eye(4), *(from_matvec(rotation, to_mm - rotation @ from_mm) for rotation in rotations)]

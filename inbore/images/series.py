@@ -29,7 +29,7 @@ class Series:
     name: str
     """For people to read."""
     fields: dict[str, Any]
-    """Those of its sidecar."""
+    """The fields of its sidecar."""
     shape: tuple[int, ...]
     extent_mm: Array
     acquired_s: float | None
@@ -52,7 +52,7 @@ def natural_order(path: Path) -> list[str | int]:
 
 
 def stack_volumes(found: Sequence[Series], work: Path) -> list[Series]:
-    """Many 3-D files of one shape, whose names differ only in a count, become one run in `work`."""
+    """Stack many 3-D files of one shape, whose names differ only in a count, into one run in `work`."""
     groups = defaultdict(list)
     for series in found:
         alike = (series.path.parent, _without_count(stem(series.path)), series.shape)
@@ -64,7 +64,7 @@ def stack_volumes(found: Sequence[Series], work: Path) -> list[Series]:
 
 
 def combine_echoes(runs: Sequence[Series], work: Path) -> list[Series]:
-    """Runs that differ only in their echo become one run in `work`."""
+    """Combine runs that differ only in their echo into one run in `work`."""
     groups: dict[float | Path, list[Series]] = defaultdict(list)
     starts_s = [run.acquired_s for run in runs if run.acquired_s is not None]
     for run in runs:
@@ -81,12 +81,12 @@ def combine_echoes(runs: Sequence[Series], work: Path) -> list[Series]:
 
 
 def mean_volume(run: Series) -> Volume:
-    """Of its first volumes, over which the head has hardly moved."""
+    """The mean of a run's first volumes, over which the head has hardly moved."""
     return Volume(np.mean(list(islice(_volumes(run), FEWEST_VOLUMES)), axis=0), open_image(run.path).affine)
 
 
 def _without_count(name: str) -> str:
-    """SPM counts twice, as in f-0007-00012-000012-01; other programs once, with the last number."""
+    """A file's name without its volume count. SPM counts twice, as in f-0007-00012-000012-01; others once, last."""
     if spm := re.fullmatch(r"(.*-\d{4})-\d{5}-\d{6}(-\d+)?", name):
         return spm[1] + (f"_e{spm[2][1:]}" if spm[2] else "")
     echo = "".join(found[0] for found in _ECHO_IN_NAME.finditer(name))
@@ -124,7 +124,7 @@ def _combined(echoes: list[Series], work: Path) -> Series:
 
 
 def _echo_weights(mean_images: Sequence[Array], echo_times_s: Sequence[float]) -> Array:
-    """(echoes, x, y, z), summing to one. An echo's BOLD contrast is its echo time times its signal."""
+    """Weights (echoes, x, y, z) that sum to one, by each echo's BOLD contrast: its echo time times its signal."""
     contrast = np.array([echo_s * np.abs(mean) for echo_s, mean in zip(echo_times_s, mean_images, strict=True)])
     total = contrast.sum(axis=0)
     equal = np.full(contrast.shape, 1 / len(contrast), np.float32)
@@ -143,7 +143,7 @@ def _volumes(series: Series) -> Iterator[Array]:
 def _write_run(
     work: Path, name: str, like: Series, fields: dict[str, Any], volumes: Iterable[Array], count: int
 ) -> Series:
-    """Volume by volume, since all the echoes of a run may not fit in memory."""
+    """Write a 4-D NIfTI file volume by volume, since all the echoes of a run may not fit in memory."""
     header = nibabel.Nifti1Header.from_header(open_image(like.path).header)
     header.extensions.clear()
     header.set_data_shape((*like.shape[:3], count))
@@ -164,7 +164,7 @@ def _write_run(
 
 
 def _unused(work: Path, name: str, origin: Path) -> Path:
-    """Runs from one folder stay in one folder, where their echoes are looked for."""
+    """A free path in `work`. Runs from one folder stay in one folder, where their echoes are looked for."""
     folder = work / "runs" / f"{zlib.crc32(bytes(origin)):x}"
     folder.mkdir(parents=True, exist_ok=True)
     while (path := folder / f"{name}.nii").exists():

@@ -17,7 +17,7 @@ def stem(path: Path) -> str:
 
 
 def read_sidecar(path: Path) -> dict[str, Any]:
-    """The run's own JSON file, over those it inherits inside a BIDS dataset."""
+    """Read the image's own JSON file, over those it inherits inside a BIDS dataset."""
     entities = set(stem(path).split("_"))
     folders = list(path.absolute().parents)[:_DATASET_DEPTH]
     root = next((i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), -1)
@@ -45,7 +45,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def write_sidecar(path: Path, fields: dict[str, Any]) -> None:
-    """Beside the image at `path`."""
+    """Write the JSON file beside the image at `path`."""
     path.with_name(stem(path) + ".json").write_text(json.dumps(fields, indent=2) + "\n", "utf-8")
 
 
@@ -54,7 +54,7 @@ def number_in(fields: dict[str, Any], key: str) -> float | None:
 
 
 def seconds_of_day(text: object) -> float | None:
-    """From DICOM's 120905.25 or BIDS's 12:09:05.25."""
+    """Parse a time of day, as DICOM's 120905.25 or BIDS's 12:09:05.25; None for anything else."""
     found = re.match(r"(\d\d?):(\d\d?):(\d\d?(?:\.\d+)?)|(\d\d)(\d\d)(\d\d(?:\.\d+)?)", str(text).strip())
     if found is None:
         return None

@@ -54,7 +54,7 @@ class Volume(NamedTuple):
         return Volume(values, self.affine)
 
     def upright(self, voxel_mm: float) -> "Volume":
-        """Resampled to cubic voxels along the world's axes, with no detail that they cannot hold."""
+        """Resample to cubic voxels along the world's axes, after blurring against aliasing."""
         corners = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(self.values.shape) - 1)
         corners_mm = apply_affine(self.affine, corners)
         grid = box(corners_mm.min(axis=0), corners_mm.max(axis=0), voxel_mm)
@@ -78,7 +78,7 @@ def box(low_mm: Array, high_mm: Array, voxel_mm: float) -> Volume:
 
 
 def open_image(path: Path) -> Any:
-    """The file's header; its values are read when they are asked for."""
+    """Open a NIfTI or MGZ file and check its header. Its values are read when they are asked for."""
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name and the folder.")
     with library_errors(path, _REMEDY):
@@ -106,7 +106,7 @@ def read_volume(path: Path) -> Volume:
 
 
 def check_oriented(path: Path) -> None:
-    """Without a code for its orientation a file still gets an affine, whose left and right are a guess."""
+    """Refuse a file without an orientation code: it still gets an affine, whose left and right are a guess."""
     header = open_image(path).header
     if isinstance(header, nibabel.Nifti1Header) and not (header["sform_code"] or header["qform_code"]):
         raise InputError(

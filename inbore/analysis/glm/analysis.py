@@ -36,7 +36,7 @@ def analyse(
     options: Options,
     progress: Progress = silent,
 ) -> Results:
-    """With a session, its spikes or its EEG make the model; without one, an events file for each run does."""
+    """Fit the GLM and write its results. The model comes from the session, or else from an events file for each run."""
     check_unused(out)
     warnings: list[str] = []
     anatomy = read_volume(options.anatomy) if options.anatomy else None
@@ -79,7 +79,7 @@ def work_folder(out: Path, parts: Sequence[str] = ()) -> Iterator[Path]:
 
 
 def _registered(anatomy: Volume, mean: Volume, warnings: list[str]) -> Volume | None:
-    """The anatomy in the space of the runs."""
+    """The anatomy registered to the runs; None, with a warning, if that fails."""
     from inbore.images.registration import register
 
     found = register(mean, anatomy)

@@ -31,13 +31,13 @@ class Selection:
     chosen: Array
     channel: int
     correlation: float
-    """Of that channel, rebuilt against original."""
+    """Between that channel as rebuilt and as recorded."""
     signal: Array
     """That channel, rebuilt from the chosen components."""
 
 
 def select_components(eeg: Eeg, of_interest: Array) -> Selection:
-    """`of_interest` marks the samples over which wavelet power is compared."""
+    """Run ICA, and rebuild the EEG from the components of most wavelet power in the samples `of_interest`."""
     sources, maps = _decompose(eeg)
     powers = _wavelet_powers(sources, eeg.rate_hz, of_interest)
     chosen = np.flatnonzero(powers >= min(powers.mean() + powers.std(ddof=1), powers.max()))
@@ -54,7 +54,7 @@ def best_channel(rebuilt: Array, original: Array) -> tuple[int, float]:
 
 
 def _decompose(eeg: Eeg) -> tuple[Array, Array]:
-    """ICA leaves the scale open. Maps get unit length, so that a source's power is its power on the scalp."""
+    """FastICA's sources (samples, n) and maps (channels, n). Maps have unit length, so power is as on the scalp."""
     good = np.flatnonzero(eeg.good)
     sample = eeg.data[good[:: 1 + len(good) // MOST_SAMPLES]].astype(float)
     count = min(MOST_COMPONENTS, np.linalg.matrix_rank(sample - sample.mean(axis=0), rtol=RANK_TOLERANCE))

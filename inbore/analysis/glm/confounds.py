@@ -20,7 +20,7 @@ def is_preprocessed(path: Path) -> bool:
 
 
 def read_confounds(path: Path, volumes: int) -> dict[str, Array]:
-    """Motion, the mean of CSF and of white matter, and the volumes that fMRIPrep calls outliers."""
+    """Read fMRIPrep's columns for motion, the mean of CSF and of white matter, and outlier volumes."""
     file = _confounds_file(path)
     if file is None:
         return {}

@@ -34,7 +34,7 @@ class Measure:
     description: str
 
     def per_volume(self, edges_s: Array) -> Array:
-        """The mean between each two edges; NaN where less than half of that EEG is good."""
+        """Average the values between each two edges; NaN where less than half of that EEG is good."""
         edges = np.clip(np.round(edges_s * self.eeg.rate_hz), 0, len(self.values)).astype(int)
         sums = np.diff(np.r_[0, np.cumsum(self.values * self.eeg.good, dtype=float)][edges])
         counts = np.diff(np.r_[0, np.cumsum(self.eeg.good)][edges])
@@ -45,7 +45,7 @@ class Measure:
 def from_eeg(
     kind: str, session: Session, pairs: Sequence[Pair], bad: Sequence[Stimulus], options: Options, progress: Progress
 ) -> tuple[list[Paradigm], str]:
-    """The model of one kind of regressor, and a sentence on how it was made."""
+    """Build each run's paradigm for one kind of EEG regressor, and a sentence on how it was made."""
     measure = {"ica": _ica_power, "band": _band_power, "map": _map_correlation}[kind](session, pairs, options, progress)
     edges_s = [np.arange(pair.bold.volumes + 1) * pair.bold.tr_s for pair in pairs]
     values = [measure.per_volume(pair.to_eeg_s(edges)) for pair, edges in zip(pairs, edges_s, strict=True)]
@@ -60,7 +60,7 @@ def from_eeg(
 
 
 def _scanned(session: Session, pairs: Sequence[Pair], band_hz: tuple[float, float], progress: Progress) -> Eeg:
-    """Only the EEG during the images counts as good."""
+    """Read the band-passed EEG, with only the samples during the images marked good."""
     eeg = read_eeg(session, band_hz, progress)
     during = [eeg.near([float(p.to_eeg_s(p.bold.duration_s / 2))], p.bold.duration_s / 2) for p in pairs]
     eeg = replace(eeg, good=np.logical_or.reduce(during))
@@ -118,7 +118,7 @@ def _map_correlation(session: Session, pairs: Sequence[Pair], options: Options, 
 
 
 def _spike_map(session: Session) -> tuple[dict[str, float], str]:
-    """The mean of the commonest type of spike, at its peak."""
+    """The scalp map of the commonest type of spike (µV by label, at its mean's peak), and its description."""
     columns = good_channels(session)
     average = Averager(session, columns).spikes(next(iter(spike_types(session).values()), []))
     if average is None:

@@ -74,7 +74,7 @@ def _cells(items: list) -> Array:
 
 
 def _write_fsl_events(folder: Path, paradigm: Paradigm) -> None:
-    """FEAT knows no time before the first image, and takes a row of zeros for no events."""
+    """Write FSL's three-column files. FEAT knows no time before the first image, and takes zeros for no events."""
     for name, stimulus in paradigm.conditions.items():
         shown = stimulus.where(stimulus.ends_s > 0)
         onsets_s = np.maximum(shown.onsets_s, 0)

@@ -29,11 +29,11 @@ class Detail:
     courses: list[Course]
     response: MeanResponse | None = None
     circular_t: float | None = None
-    """The cluster's peak with its own response, which was measured on the same data."""
+    """The cluster's peak t when refitted with its own response, which was measured on the same data."""
     held_out_t: float | None = None
     """The same, with each run's response measured on the other runs."""
     refit_map: Array | None = None
-    """Of the whole mask, for the strongest cluster: held out if that is possible."""
+    """The refit's t over the whole mask, for the strongest cluster only: held out if that is possible."""
     energies: Array | None = None
     """(events, 4): run index, onset in s, the EEG's root energy in µV√s, the BOLD response's in %√s."""
 
@@ -77,7 +77,7 @@ def describe(study: Study, result: ConditionMap, cluster: Cluster, eeg_energy: E
 
 
 def running_correlations(details: Sequence[Detail]) -> dict[tuple[int, int], list[Array]]:
-    """For each pair of the strongest clusters, numbered from 1: a value for each image of each run, NaN at the ends."""
+    """Correlate each pair of the strongest clusters (from 1) in a sliding window: by run, NaN at the ends."""
     numbered = enumerate(details[:CORRELATED_CLUSTERS], 1)
     return {
         (i, j): [_running(a.signal, b.signal) for a, b in zip(first.courses, second.courses, strict=True)]
@@ -93,7 +93,7 @@ def _running(first: Array, second: Array) -> Array:
 
 
 def _course(design: Design, paradigm: Paradigm, condition: str, cluster: Cluster) -> Course:
-    """Drift is fitted together with the events, or it would swallow part of their response."""
+    """Fit a cluster's mean signal in one run. Drift is fitted with the events, or it would absorb part of them."""
     offset_s = design.series.offsets_s(np.array([cluster.peak_voxel]))[0]
     matrix, signal = design.matrix(offset_s), design.series.read(cluster.voxels).mean(axis=0, dtype=float)
     parts = matrix * np.linalg.lstsq(matrix, signal, rcond=RANK_TOLERANCE)[0]

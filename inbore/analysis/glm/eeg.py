@@ -1,4 +1,4 @@
-"""A session's cleaned EEG as the regressors need it: sound channels, average reference, band-passed, at a low rate."""
+"""A session's cleaned EEG as the regressors need it: good channels, average reference, band-passed, at a low rate."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,12 +30,12 @@ class Eeg:
     """False for the samples in or beside a bad stretch."""
 
     def near(self, times_s: Sequence[float], reach_s: float) -> Array:
-        """Which samples are good and within reach of one of these times."""
+        """Mask of the good samples within `reach_s` of any of these times."""
         return self.good & _covered([(t - reach_s, t + reach_s) for t in times_s], len(self.good), self.rate_hz)
 
 
 def good_channels(session: Session) -> Array:
-    """A channel's own faults cost that channel, and no time of the others."""
+    """The EEG columns that are neither bad nor often spoilt. A channel's own faults cost the others no time."""
     spoilt_s: defaultdict[str | None, float] = defaultdict(float)
     for event in session.events:
         spoilt_s[event.channel] += event.duration_s * event.kind.startswith("BAD_")
@@ -65,7 +65,7 @@ def read_eeg(session: Session, band_hz: tuple[float, float], progress: Progress 
 
 
 def _spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
-    """(spikes, samples, sound channels) over each spike and its slow wave, at about 200 Hz; zero at a file's end."""
+    """(spikes, samples, good channels) in µV of each spike and its slow wave, at about 200 Hz; 0 at a file's end."""
     layout, columns = session.layout, good_channels(session)
     step = max(1, int(layout.rate_hz / (2 * LOWEST_RATE_HZ)))
     length = layout.samples(SPIKE_AND_WAVE_S[1] - SPIKE_AND_WAVE_S[0]) // step
@@ -79,14 +79,14 @@ def _spike_waves(session: Session, peaks_s: Sequence[float]) -> Array:
 
 
 def spike_root_energy(session: Session, peaks_s: Sequence[float]) -> Array:
-    """In µV√s, on the channel where the mean of these spikes is largest (Bénar's thesis, 7.2.6)."""
+    """Each spike's root energy in µV√s, on the channel where their mean is largest (Bénar's thesis, 7.2.6)."""
     waves = _spike_waves(session, peaks_s)
     channel = np.ptp(waves.mean(axis=0), axis=0).argmax()
     return np.sqrt(np.mean(waves[..., channel] ** 2, axis=1) * np.ptp(SPIKE_AND_WAVE_S))
 
 
 def _referenced(data: Array) -> Array:
-    """Without each channel's offset, so that a gap filled with zeros makes no step."""
+    """Re-reference to the average, after removing each channel's offset so that a zero-filled gap makes no step."""
     present = np.isfinite(data)
     data = np.where(present, data, 0)
     data = present * (data - data.sum(axis=0) / np.maximum(present.sum(axis=0), 1).astype(data.dtype))

@@ -29,7 +29,7 @@ class EegRun:
     first_marked_volume: int | None = None
     volumes_s: tuple[float, ...] = ()
     cut_short: bool = False
-    """The recording ends with it, so the scanner may have gone on."""
+    """The recording ends with this run, so the scanner may have gone on."""
 
     def __str__(self) -> str:
         size = f"{self.duration_s:.0f} s long"
@@ -38,7 +38,7 @@ class EegRun:
         return f"run {self.number} ({size}{'' if self.cleaned else ', not cleaned'})"
 
     def volume_onsets_s(self, tr_s: float) -> Array:
-        """Where the EEG shows no volumes, the images' TR lays them out, on the EEG's clock if slices tell it."""
+        """Each volume's onset. If the EEG shows none, they are `tr_s` apart, on the EEG's clock if slices give it."""
         if self.tr_s and self.volumes_s:
             return self._shown_onsets_s
         if self.slice_period_s:
@@ -48,7 +48,7 @@ class EegRun:
 
     @cached_property
     def _shown_onsets_s(self) -> Array:
-        """With those lost in a gap."""
+        """The onsets that the EEG shows, with those lost in a gap interpolated."""
         counts = np.cumsum(np.round(np.diff(self.volumes_s, prepend=self.volumes_s[0]) / self.tr_s))
         return np.interp(np.arange(counts[-1] + 1), counts, self.volumes_s)
 
@@ -64,7 +64,7 @@ class EegRun:
 
 
 def eeg_runs(info: dict[str, Any], events: Sequence[Event], recorded_s: float) -> list[EegRun]:
-    """From `session.json` and the session's events."""
+    """Build the runs from the content of `session.json` and the session's volume events."""
     volumes_s = defaultdict(list)
     for event in events:
         if event.kind == "volume":

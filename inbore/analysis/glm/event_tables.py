@@ -144,7 +144,7 @@ def _heights(table: Table, warnings: list[str]) -> Sequence[float | None]:
 
 
 def _check_durations(path: Path, kind: str, rows: list[_Row], bold: Bold) -> None:
-    """Durations in milliseconds show as events that overlap each other, or that outlast the run."""
+    """Refuse durations that seem to be in milliseconds: their events overlap each other, or outlast the run."""
     onsets_s, durations_s, _ = np.array(rows).T
     overlapping = np.count_nonzero(np.diff(onsets_s) < durations_s[:-1]) > len(rows) / 2
     usual = np.median(durations_s)

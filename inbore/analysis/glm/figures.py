@@ -28,7 +28,7 @@ EVENT_HEIGHT, ERROR_OPACITY, TIME_MARGIN = 0.06, 0.25, 0.01
 
 
 def design_figure(designs: Sequence[Design]) -> Figure:
-    """The runs side by side, a row for each regressor; those that leave out single volumes share one."""
+    """Draw the runs' designs side by side, a row for each regressor; those that leave out single volumes share one."""
     rows: dict[str, Array] = {}
     starts = np.cumsum([0, *(len(design.series.volume_times_s) for design in designs)])
     for design, start in zip(designs, starts, strict=False):
@@ -79,7 +79,7 @@ def correlation_figure(details: Sequence[Detail]) -> Figure:
 
 
 def _figure(height_in: float, left: float = NUMBERS_SHARE) -> Figure:
-    """With fixed margins: automatic layout takes as long as the drawing, and a page may hold dozens of these."""
+    """A figure with fixed margins: automatic layout takes as long as the drawing, and a page may hold dozens."""
     figure = new_figure(WIDTH_IN, height_in, layout=None)
     figure.subplots_adjust(left, bottom=BELOW_IN / height_in, top=1 - ABOVE_IN / height_in, **SPACING)
     return figure
@@ -106,13 +106,13 @@ def _starts_s(courses: Sequence[Course]) -> Array:
 
 
 def _in_a_row(courses: Sequence[Course], values: Sequence[Array]) -> tuple[Array, Array]:
-    """The runs one after another, with a break in the line between them."""
+    """Times and values of the runs one after another, with a NaN between them to break the line."""
     times_s = [np.r_[c.times_s + start_s, np.nan] for c, start_s in zip(courses, _starts_s(courses), strict=True)]
     return np.concatenate(times_s), np.concatenate([np.r_[run, np.nan] for run in values])
 
 
 def _mark_runs(axes: Axes, courses: Sequence[Course]) -> None:
-    """Events as marks along the bottom, bad stretches as shade."""
+    """Draw events as marks along the bottom, and bad stretches as shade."""
     at_height = axes.get_xaxis_transform()
     for course, start_s in zip(courses, _starts_s(courses), strict=True):
         bad = course.paradigm.bad

@@ -72,7 +72,7 @@ def header_tr_s(image: Any) -> float | None:
 
 
 def _plausible_tr_s(value: float) -> float | None:
-    """Converters write milliseconds and call them seconds."""
+    """The TR in seconds, or None if it is out of range. Converters write milliseconds and call them seconds."""
     low, high = TR_LIMITS_S
     return next((round(tr_s, 6) for tr_s in (value, value / 1000) if low <= tr_s <= high), None)
 
@@ -99,7 +99,7 @@ def sidecar_number(path: Path, sidecar: dict[str, Any], key: str, default: float
 
 
 def _slice_offsets(path: Path, image: Any, sidecar: dict[str, Any], tr_s: float) -> Array:
-    """The middle of the volume stands for all slices whose times are unknown, or lost in resampling."""
+    """Each slice's time in s within a volume; the volume's middle if the times are unknown or lost in resampling."""
     if sidecar.get("SliceTimingCorrected") is True or "_space-" in path.name:
         return np.full((1, 1, 1), sidecar_number(path, sidecar, "StartTime", tr_s / 2))
     header_axis = image.header.get_dim_info()[2]

@@ -49,7 +49,7 @@ class Inputs:
 
 
 def find_runs(paths: Sequence[Path], work: Path, warnings: list[str], progress: Progress) -> list[Path]:
-    """One 4-D file for each run, from DICOM, 3-D files, echoes or 4-D files. What is converted goes into `work`."""
+    """Get one 4-D file for each run, from DICOM, 3-D files, echoes or 4-D files. Conversions go into `work`."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("One BOLD file is given twice, which would count its evidence twice. Give each once.")
     export = sort_export(paths, work, progress)

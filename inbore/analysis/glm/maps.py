@@ -18,7 +18,7 @@ from inbore.analysis.glm.thresholds import Family
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array
 
-RANDOM_TIMING_LEVEL = 0.05  # 200 placings cannot resolve a much smaller one
+RANDOM_TIMING_LEVEL = 0.05  # 200 permutations cannot resolve a much smaller one
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Cluster:
 class ConditionMap:
     name: str
     paradigms: Sequence[Paradigm]
-    """Of the model that the condition is part of."""
+    """Each run's paradigm in the model that the condition is part of."""
     t_by_response: dict[str, Array]
     t: Array
     """For each voxel of the mask, the t of greatest size, with its sign."""
@@ -52,7 +52,7 @@ class ConditionMap:
     clusters: list[Cluster]
     """The strongest first."""
     withheld: list[Cluster]
-    """Those that pass the threshold, but that events at random times would give as well."""
+    """Clusters that pass the threshold, but that events at random times would give as well."""
 
     @property
     def events(self) -> int:
@@ -121,7 +121,7 @@ def _map(
 
 
 def _connected(study: Study, t: Array, significant: Array) -> list[Array]:
-    """Positions in the mask's list of voxels, the strongest group first."""
+    """The connected components of each sign, as indices into the mask's voxels, the strongest first."""
     groups = []
     for sign in (1, -1):
         labels = ndimage.label(study.volume(significant & (sign * t > 0)))[0][study.mask]

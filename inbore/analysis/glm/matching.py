@@ -18,7 +18,7 @@ Matching = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True)
 class Extent:
-    """A series of images in time."""
+    """The length, TR and start of a series of images."""
 
     images: int
     tr_s: float | None
@@ -26,7 +26,7 @@ class Extent:
     """On the scanner's clock, whose zero the EEG does not know."""
 
     def tr_in(self, run: EegRun) -> float | None:
-        """None if the two disagree, or neither knows it."""
+        """The TR of this series if it is that run; None if the two disagree, or neither knows it."""
         if self.tr_s is None:
             return run.tr_s
         return self.tr_s if run.has_tr(self.tr_s) else None
@@ -46,7 +46,7 @@ def fits_length(run: EegRun, extent: Extent) -> bool:
 def best_matchings(
     runs: Sequence[EegRun], extents: Sequence[AnyExtent], fits: Callable[[EegRun, AnyExtent], bool]
 ) -> list[Matching]:
-    """The matchings with most pairs that keep the order and the gaps. More than one means that nothing is settled."""
+    """Find the matchings with most pairs that keep the order and the gaps. More than one means it is ambiguous."""
     offsets = {
         (i, j): _clock_offsets_s(run, extent)
         for (i, extent), (j, run) in itertools.product(enumerate(extents), enumerate(runs))
@@ -64,7 +64,7 @@ def best_matchings(
 
 
 def _clock_offsets_s(run: EegRun, extent: Extent) -> tuple[float, float]:
-    """By how much the EEG's clock may lead the scanner's if these two are a pair, at least and at most."""
+    """The least and the greatest lead of the EEG's clock over the scanner's, if these two are a pair."""
     tr_s = extent.tr_in(run)
     if extent.start_s is None or tr_s is None:
         return -float("inf"), float("inf")
@@ -86,6 +86,6 @@ def _in_order(allowed: set[tuple[int, int]], series: int, runs: int) -> list[Mat
 
 
 def _longest(matchings: list[Matching]) -> list[Matching]:
-    """Two are enough to show that there are several."""
+    """Up to two of the longest matchings, which is enough to show that there are several."""
     most = max(map(len, matchings))
     return sorted({matching for matching in matchings if len(matching) == most})[:2]

@@ -56,7 +56,7 @@ class SingleTrials(NamedTuple):
 @dataclass(frozen=True)
 class MeanResponse:
     isolation_s: float | None
-    """None if it was deconvolved."""
+    """How far its events lie from all others; None if it was deconvolved."""
     events: int
     lags_s: Array
     mean: Array
@@ -69,16 +69,16 @@ class MeanResponse:
 
     @property
     def shape(self) -> Array:
-        """As a response for the model, with a peak of size one."""
+        """The mean response at `DELAYS_S`, scaled to a peak of size one for use in the model."""
         return np.interp(DELAYS_S, self.lags_s, self.mean, right=0) / max(np.abs(self.mean).max(), TINY)
 
     def impulses(self, stimulus: Stimulus) -> Stimulus:
-        """The measured response holds the events' usual length, so each event becomes an instant again."""
+        """Shrink each event to an instant, since the measured response already holds the events' usual length."""
         return _impulses(stimulus if self.isolation_s is None else stimulus.joined(BURST_GAP_S), stimulus)
 
 
 def mean_response(courses: Sequence[Course]) -> MeanResponse | None:
-    """None where the events allow neither method."""
+    """Average the responses to isolated events, or else deconvolve; None where the events allow neither."""
     for isolation_s in ISOLATIONS_S:
         events = [_isolated(course, isolation_s) for course in courses]
         if sum(map(len, events)) >= FEWEST_ISOLATED:
@@ -87,7 +87,7 @@ def mean_response(courses: Sequence[Course]) -> MeanResponse | None:
 
 
 def _isolated(course: Course, isolation_s: float) -> Stimulus:
-    """Events and bursts with no other event and no bad stretch near them."""
+    """The events and bursts with no other event and no bad stretch within `isolation_s`."""
     own = course.stimulus.joined(BURST_GAP_S)
     others = [s for name, s in course.paradigm.conditions.items() if name != course.condition]
     neighbours = np.zeros(len(own))
@@ -106,7 +106,7 @@ def _average(courses: Sequence[Course], events: Sequence[Stimulus], isolation_s:
 
 
 def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
-    """Least squares for a response that is straight between knots, with AR(1) noise."""
+    """Estimate a response that is piecewise linear between knots, by least squares with AR(1) noise."""
     step_s = max(KNOT_STEP_S, *(course.times_s[1] - course.times_s[0] for course in courses))
     knots_s = step_s * np.arange(-np.ceil(LEAD_S / step_s), np.ceil(DECONVOLVED_S / step_s) + 1)
     impulses = [_impulses(course.stimulus, course.stimulus) for course in courses]
@@ -130,7 +130,7 @@ def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
 
 
 def _impulses(events: Stimulus, parts: Stimulus) -> Stimulus:
-    """Each as high as the share of the stimulus that it holds; the median event counts as one."""
+    """Turn events into impulses, each as high as the area of `parts` within it. The median event counts as one."""
     areas = parts.area_until(events.ends_s) - parts.area_until(events.onsets_s)
     return Stimulus(events.onsets_s, np.full(len(events), SPIKE_S), areas / np.median(areas) if len(areas) else areas)
 
@@ -142,7 +142,7 @@ def _tent_basis(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
 
 
 def _whitened(course: Course, basis: Array) -> Array:
-    """The signal, then the basis, in white noise and without what the other columns explain."""
+    """(volumes - 1, 1 + knots): the signal and the basis, prewhitened and with the other columns regressed out."""
     residual = _regress_out(course.others, course.signal - course.model)
     rho = residual[1:] @ residual[:-1] / max(residual @ residual, TINY)
     columns = np.column_stack([course.signal, basis])

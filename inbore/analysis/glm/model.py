@@ -16,7 +16,7 @@ from inbore.core.types import Array
 BAD_COLUMN = "bad_eeg"
 FEWEST_DOF = 8  # with fewer, the noise and its autocorrelation cannot be estimated
 BATCH_VOXELS = 2000  # keeps the temporary arrays to some tens of MB
-# A run counts fully if it tells at least this share of what the best run tells, and below that in proportion.
+# A run counts fully if it has at least this share of the best run's efficiency, and below that in proportion.
 # Similar runs then count alike, as in nilearn, and a run with one spike at its very end cannot spoil the rest.
 FULL_WEIGHT_SHARE = 0.5
 
@@ -43,7 +43,7 @@ class Design:
         return replace(self, conditions=self.conditions | {name: (stimulus, response)})
 
     def matrices(self, offsets_s: Array) -> Array:
-        """(offsets, volumes, columns)."""
+        """The design matrix for each slice time: (offsets, volumes, columns)."""
         times_s = offsets_s[:, None] + self.series.volume_times_s
         terms = [*self.conditions.values(), *self.bad.values()]
         signals = np.stack([stimulus.predict(response, times_s) for stimulus, response in terms], axis=-1)
@@ -51,12 +51,12 @@ class Design:
         return np.concatenate([signals, np.broadcast_to(fixed, (len(offsets_s), *fixed.shape))], axis=-1)
 
     def matrix(self, offset_s: float | None = None) -> Array:
-        """(volumes, columns), by default for the middle of the slice times."""
+        """The design matrix (volumes, columns) at one slice time, by default their mean."""
         return self.matrices(np.array([self.series.bold.offsets_s.mean() if offset_s is None else offset_s]))[0]
 
 
 class GlmFit(NamedTuple):
-    """A condition that no run can estimate has zeros throughout."""
+    """Fixed effects across runs. A condition that no run can estimate has zeros throughout."""
 
     t: Array
     """(conditions, voxels)."""
@@ -71,7 +71,7 @@ def designs_for(runs: Iterable[Series], paradigms: Iterable[Paradigm], response:
 
 
 def run_weights(designs: Sequence[Design]) -> Array:
-    """(runs, conditions). They depend on the design alone, so they cannot bias t."""
+    """Weights (runs, conditions) from each run's efficiency. They depend on the design alone, so cannot bias t."""
     efficiencies = np.array([efficiency(design.matrix(), len(design.conditions)) for design in designs])
     return np.minimum(efficiencies / np.maximum(FULL_WEIGHT_SHARE * efficiencies.max(axis=0), TINY), 1)
 
@@ -105,7 +105,7 @@ def fit(designs: Sequence[Design], voxels: Array) -> GlmFit:
 
 
 def _fit_run(design: Design, voxels: Array) -> Estimate:
-    """Each slice meets the model at its own time, so the images need no interpolation in time."""
+    """Fit one run, each slice with the design at its own time, so that the images need no interpolation in time."""
     interest = len(design.conditions)
     data = design.series.read(voxels)
     offsets_s, slice_of = np.unique(design.series.offsets_s(voxels), return_inverse=True)

@@ -14,7 +14,7 @@ class Options:
     dummies: tuple[int, ...] = ()
     """Volumes in the EEG before each file's first image: one number for all files, or one each."""
     condition_column: str | None = None
-    """Of the events files, in place of trial_type."""
+    """The events files' column of conditions, in place of trial_type."""
     tr_s: float | None = None
     realign: bool = True
     fwhm_mm: float = 6.0  # Bénar's thesis, 7.2.3

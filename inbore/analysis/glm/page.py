@@ -26,7 +26,7 @@ ROW_IN = 2.6
 
 
 def write_report(path: Path, results: Results, anatomy: Volume | None) -> None:
-    """`anatomy` lies in the space of the runs; without it the maps are drawn on their mean."""
+    """Write the HTML page. The maps are drawn on `anatomy`, in the space of the runs, or else on their mean."""
     study = results.study
     models = [
         {
@@ -77,7 +77,7 @@ def _condition(results: Results, result: ConditionMap, anatomy: Volume) -> dict[
 
 
 def _through_the_head(study: Study, peaks_mm: list[Array]) -> list[Cut]:
-    """Axial slices, of which each gives way to a peak that lies near it."""
+    """Axial slices through the head, with the slice nearest to each peak moved onto it."""
     heights_mm = np.unique(np.percentile(study.mean.points_mm(study.mask)[:, 2], AXIAL_PERCENTILES, method="nearest"))
     for peak_mm in reversed(peaks_mm):
         heights_mm[np.abs(heights_mm - peak_mm[2]).argmin()] = peak_mm[2]

@@ -22,7 +22,7 @@ DAY_S = 86400.0
 
 @dataclass(frozen=True)
 class Pair:
-    """A file with its run; it converts between the two clocks."""
+    """A BOLD file with its run in the EEG. Converts times between the two clocks."""
 
     bold: Bold
     run: EegRun
@@ -52,7 +52,7 @@ class Pair:
 
 
 def in_run_order(paths: Sequence[Path], warnings: list[str]) -> list[Path]:
-    """A shell lists run-10 before run-2, and runs of one length would hide it."""
+    """Put alphabetical names in numerical order: a shell lists run-10 before run-2, and equal lengths would hide it."""
     given = list(paths)
     numeric = sorted(given, key=natural_order)
     alike = len({re.sub(r"\d+", "0", str(path)) for path in given}) == 1
@@ -89,7 +89,7 @@ def _named(runs: Sequence[EegRun], bolds: Sequence[Bold], numbers: tuple[int, ..
 
 
 def _matched(runs: Sequence[EegRun], bolds: Sequence[Bold], warnings: list[str]) -> dict[int, EegRun]:
-    """The run of each file, by its index: the one way in which TRs, lengths and the gaps between runs agree."""
+    """Find each file's run, by the file's index: the one matching in which TRs, lengths and gaps agree."""
     cleaned = [run for run in runs if run.cleaned]
     extents = [Extent(bold.volumes, bold.tr_s, at_s) for bold, at_s in zip(bolds, _starts_s(bolds), strict=True)]
     if len(cleaned) == len(bolds) and not all(map(fits_length, cleaned, extents)):
@@ -120,7 +120,7 @@ def _ambiguity(runs: Sequence[EegRun], bolds: Sequence[Bold], extents: Sequence[
 
 
 def _starts_s(bolds: Sequence[Bold]) -> Sequence[float | None]:
-    """Seconds after the first file's start, where every sidecar has a time and no anonymiser has made them alike."""
+    """Each file's start in s after the first's; all None if a sidecar has no time, or an anonymiser made them alike."""
     clocks = [re.match(r"(\d+):(\d+):(\d+(?:\.\d+)?)", str(bold.sidecar.get("AcquisitionTime"))) for bold in bolds]
     times_s = [np.dot([float(part) for part in clock.groups()], [3600, 60, 1]) for clock in clocks if clock]
     gaps_s = np.diff(times_s) % DAY_S  # a session may pass midnight
@@ -153,7 +153,7 @@ def _pair(run: EegRun, bold: Bold, dummies: int | None, repeated: set[int], warn
 
 
 def _find_dummies(run: EegRun, bold: Bold, volumes: int, repeated: set[int], warnings: list[str]) -> tuple[int, str]:
-    """A count is taken only where something other than the difference itself confirms it.
+    """The number of dummy volumes and its evidence, if something other than the difference in counts confirms it.
 
     `repeated` holds the differences that several runs share. Images lost at the end would not be so regular.
     """

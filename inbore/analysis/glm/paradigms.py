@@ -19,7 +19,7 @@ Spans = list[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Paradigm:
-    """One run. All runs of a model have the same conditions, in the same order."""
+    """The stimuli of one run. All runs of a model have the same conditions, in the same order."""
 
     conditions: dict[str, Stimulus]
     bad: Stimulus
@@ -40,13 +40,13 @@ def condition_name(event: Event) -> str:
 
 
 def modelled_spikes(session: Session) -> list[Event]:
-    """Those that stand after review, outside seizures and bad stretches."""
+    """The spikes that remain after review, outside seizures and bad stretches."""
     bad = session.bad_spans()
     return [spike for spike in session.spikes() if not is_within(bad, spike.onset_s)]
 
 
 def from_discharges(pairs: Sequence[Pair], events: Sequence[Event], bad: Sequence[Stimulus]) -> list[Paradigm]:
-    """One condition for each type of spike, and one for seizures. A burst is one box, from its start to its end."""
+    """Build each run's paradigm: a condition for each type of spike, and one for seizures. A burst is one boxcar."""
     by_type: dict[str, Spans] = defaultdict(list)
     for event in sorted(events, key=lambda event: (event.kind == SEIZURE, event.cluster or np.inf)):
         by_type[condition_name(event)].append((event.onset_s, event.duration_s + SPIKE_S))
@@ -59,7 +59,7 @@ def from_discharges(pairs: Sequence[Pair], events: Sequence[Event], bad: Sequenc
 
 
 def bad_stretches(pair: Pair, bad_spans_s: Iterable[tuple[float, float]], recorded_s: float) -> Stimulus:
-    """The (start, stop) stretches that are bad on all channels, and the images for which there is no EEG."""
+    """Boxcars on the scanner's clock for the (start, stop) spans of bad EEG, and for images that have no EEG."""
     spans = [(start_s, stop_s - start_s) for start_s, stop_s in bad_spans_s]
     first_s, last_s = pair.to_eeg_s([0, pair.bold.duration_s])
     spans += [(start, stop - start) for start, stop in ((first_s, 0), (recorded_s, last_s)) if stop - start > 1]

@@ -16,7 +16,7 @@ CORRELATION_LIMITS = (0.01, 0.9999)  # keep the logarithm finite
 
 
 def peak_p(t: Array, dof: float, resels: Array) -> Array:
-    """One-sided. `resels` holds the region's measures in 0 to 3 dimensions."""
+    """One-sided p of the field's maximum, by the expected Euler characteristic. `resels` is for 0 to 3 dimensions."""
     decay = (1 + t**2 / dof) ** (-(dof - 1) / 2)
     gamma_ratio = np.exp(special.gammaln((dof + 1) / 2) - special.gammaln(dof / 2)) / np.sqrt(dof / 2)
     densities = (
@@ -30,7 +30,7 @@ def peak_p(t: Array, dof: float, resels: Array) -> Array:
 
 
 def mask_resels(mask: Array, steps: Array) -> Array:
-    """From the points, edges, faces and cubes of a mask's lattice. `steps` is a voxel's size in FWHMs."""
+    """Count resels in 0 to 3 dimensions from a mask's points, edges, faces and cubes. `steps` is a voxel in FWHMs."""
     directions = [axes for size in range(4) for axes in itertools.combinations(range(3), size)]
     cells = {}
     for axes in directions:

@@ -1,10 +1,10 @@
-"""How often events at random times would do as well as the real ones.
+"""A randomisation test: how often events at random times would do as well as the real ones.
 
 Thresholds made for t are too low in two common cases. Real BOLD noise has bursts, and one of them after one of few
 events passes any such threshold. And a short run with many regressors makes the noise look whiter than it is. So a
 cluster must also beat the same events placed at random in the same images. That test holds for any statistic that is
-computed alike for all placings. This one is a score test, which takes the noise from the model without the condition
-and needs only one matrix product for all placings and responses.
+computed alike for all permutations. This one is a score test, which takes the noise from the model without the
+condition and needs only one matrix product for all permutations and responses.
 """
 
 from collections.abc import Sequence
@@ -28,15 +28,15 @@ LEAST_POWER = 1e-6  # stands for a constant voxel's under a division; in float32
 class _Run(NamedTuple):
     series: Series
     basis: Array
-    """Of the design without the condition."""
+    """(volumes, rank): an orthonormal basis of the design without the condition."""
     regressors: Array
-    """(placings × responses, volumes), without what that design explains."""
+    """(permutations × responses, volumes), with that design regressed out."""
 
 
 def random_timing_p(
     study: Study, paradigms: Sequence[Paradigm], condition: str, responses: Sequence[Array], clusters: Sequence[Array]
 ) -> Array:
-    """For each cluster (positions in the mask's voxels), the share of placings that score as high anywhere.
+    """Each cluster's p: the share of permutations that score as high anywhere. Clusters index the mask's voxels.
 
     A stronger cluster's voxels do not count against a weaker one, as in Westfall and Young's step-down.
     """
@@ -58,7 +58,7 @@ def random_timing_p(
 
 
 def _scores(runs: Sequence[_Run], voxels: Array) -> Array:
-    """(placings, voxels): the squared score of the best response."""
+    """(permutations, voxels): the squared score of the best response."""
     regressors = np.hstack([run.regressors for run in runs])
     lags = np.hstack([_lag_products(run.regressors) for run in runs])
     scores = np.empty((PERMUTATIONS, len(voxels)), np.float32)
@@ -96,7 +96,7 @@ def _shuffled(measure: Stimulus, rng: np.random.Generator) -> Stimulus:
 
 
 def _lag_products(rows: Array) -> Array:
-    """(rows, 2): each row times itself, and times itself one volume later."""
+    """(rows, 2): each row's unnormalised autocovariance at lags 0 and 1."""
     return np.column_stack([np.einsum("vt,vt->v", rows, rows), np.einsum("vt,vt->v", rows[:, 1:], rows[:, :-1])])
 
 

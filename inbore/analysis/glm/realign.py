@@ -1,6 +1,6 @@
 """Rigid realignment of BOLD images, quick enough to keep up with the scanner.
 
-Gauss-Newton steps on the squared difference. The slopes are those of the reference, so they are computed only once.
+Gauss-Newton steps on the squared difference. The gradients are the reference's, so they are computed only once.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ CONVERGED_MM = 0.002  # a step this small ends the search
 
 
 def obstacle(first: Array, second: Array) -> str | None:
-    """Why images like these two cannot be realigned: in mere noise, registration invents motion."""
+    """Why images like these two cannot be realigned, or None. In mere noise, registration invents motion."""
     if min(first.shape) < FEWEST_SLICES:
         return f"they have fewer than {FEWEST_SLICES} slices"
     if np.var(first - second) >= (1 - LEAST_CORRELATION) * (np.var(first) + np.var(second)):
@@ -35,17 +35,17 @@ def smoothed(values: Array, affine: Array, fwhm_mm: float = BLUR_FWHM_MM) -> Arr
 
 
 def framewise_displacement_mm(motion: Array) -> Array:
-    """From (volumes, 6) translations in mm and rotations in radians."""
+    """Power's framewise displacement (volumes,), from (volumes, 6) translations in mm and rotations in radians."""
     return np.abs(np.diff(motion, axis=0, prepend=motion[:1])) @ TO_MM
 
 
 def largest_motion_mm(motion: Array) -> float:
-    """The largest shift or turn."""
+    """The largest translation or rotation, the latter as an arc at `HEAD_RADIUS_MM`."""
     return float(np.abs(motion * TO_MM).max())
 
 
 class Realigner:
-    """Finds the head of a reference image in other images. All are `smoothed`, and each has its affine."""
+    """Registers images rigidly to a reference image. All must be `smoothed`, and each has its affine."""
 
     def __init__(self, reference: Array, affine: Array) -> None:
         gradients = np.moveaxis(np.gradient(reference), 0, -1) @ np.linalg.inv(affine[:3, :3])
@@ -61,7 +61,7 @@ class Realigner:
         self._jacobian = np.column_stack([gradients, by_rotation, self._values])  # shift, rotation and brightness
 
     def locate(self, values: Array, affine: Array, start: Array) -> Array:
-        """The matrix from a point of the reference to the same point of the head in this image, sought from `start`."""
+        """Find the (4, 4) matrix from the reference's head to this image's, starting the search at `start`."""
         matrix, to_voxels = start, np.linalg.inv(affine)
         for _ in range(MOST_STEPS):
             voxels = apply_affine(to_voxels @ matrix, self._points_mm)

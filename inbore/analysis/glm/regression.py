@@ -52,7 +52,7 @@ def regress(design: Array, data: Array, interest: int) -> Estimate:
 
 
 def efficiency(design: Array, interest: int) -> Array:
-    """How much the design tells of each effect: one over its variance in white noise, or zero."""
+    """The design's efficiency for each effect: one over its variance in white noise, or zero if not estimable."""
     return np.nan_to_num(1 / np.sum(_orthonormal(design, interest)[1] ** 2, axis=1))
 
 

@@ -33,7 +33,7 @@ RESPONSES = {"glover": GLOVER} | {f"peak{peak}s": gamma(peak, GLOVER_LOBE_S[1]) 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """Boxes in time: events, bad stretches, or a power for each volume."""
+    """Boxcars in time: events, bad stretches, or a power for each volume."""
 
     onsets_s: Array
     durations_s: Array
@@ -41,7 +41,7 @@ class Stimulus:
 
     @classmethod
     def of_events(cls, events: ArrayLike, heights: ArrayLike = 1.0) -> Self:
-        """From (onset, duration) pairs in any order."""
+        """Make a stimulus from (onset, duration) pairs in seconds, in any order."""
         onsets_s, durations_s = np.reshape(np.asarray(events, float), (-1, 2)).T
         order = np.argsort(onsets_s)
         return cls(
@@ -59,7 +59,7 @@ class Stimulus:
         return type(self)(self.onsets_s[keep], self.durations_s[keep], self.heights[keep])
 
     def joined(self, gap_s: float = 0.0) -> Self:
-        """Events no further apart than `gap_s` as one, from the first's onset to the last's end."""
+        """Merge events no further apart than `gap_s` into one, from the first's onset to the last's end."""
         spans: list[list[float]] = []
         for onset_s, end_s in zip(self.onsets_s, self.ends_s, strict=True):
             if spans and onset_s - spans[-1][1] <= gap_s:
@@ -79,11 +79,11 @@ class Stimulus:
         return np.interp(times_s, corners_s[order], area) / SPIKE_S
 
     def share_of(self, duration_s: float) -> float:
-        """How much of a run the boxes cover."""
+        """The share of a run of this duration that the boxcars cover."""
         return float(np.sum(np.clip(self.ends_s, 0, duration_s) - np.clip(self.onsets_s, 0, duration_s))) / duration_s
 
     def predict(self, response: Array, times_s: Array) -> Array:
-        """The signal at `times_s`, of any shape. One spike gives the response itself."""
+        """Convolve with `response`, and sample at `times_s` of any shape. One spike gives the response itself."""
         if not len(self):
             return np.zeros(times_s.shape)
         grid_s = np.arange(times_s.min() - LENGTH_S, times_s.max() + STEP_S, STEP_S)

@@ -33,7 +33,7 @@ class Results:
     smoothness_mm: Array
     maps: list[ConditionMap]
     details: dict[str, list[Detail]]
-    """By condition, for its strongest clusters."""
+    """For each condition, the details of its strongest clusters."""
     warnings: list[str]
 
     def t_volume(self, result: ConditionMap) -> Volume:

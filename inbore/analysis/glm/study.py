@@ -54,7 +54,7 @@ class Series:
         return np.broadcast_to(self.bold.offsets_s, shape)[np.unravel_index(voxels, shape)]
 
     def read(self, voxels: Array) -> Array:
-        """(voxels, volumes) in percent of each voxel's mean. Voxels are flat indices into a volume."""
+        """Load (voxels, volumes) in percent of each voxel's mean. Voxels are flat indices into a volume."""
         return np.asarray(np.load(self.file, mmap_mode="r")[np.searchsorted(self.stored_voxels, voxels)])
 
 
@@ -70,7 +70,7 @@ class Study:
         return np.flatnonzero(self.mask)
 
     def volume(self, values: Array) -> Array:
-        """One value for each voxel of the mask, on the grid."""
+        """Put one value for each voxel of the mask into a 3-D array, with zero outside."""
         volume = np.zeros(self.mask.shape, values.dtype)
         volume[self.mask] = values
         return volume
@@ -86,7 +86,7 @@ class Study:
 def prepare(
     bolds: Sequence[Bold], options: Options, scratch: Path, warnings: list[str], progress: Progress = silent
 ) -> Study:
-    """Only one run is in memory at a time; the others wait in `scratch`."""
+    """Realign, smooth and mask the runs. Only one is in memory at a time; the others wait in `scratch`."""
     _check_shapes(bolds)
     grid = Volume(np.zeros(bolds[0].image.shape[:3]), bolds[0].image.affine)
     given_mask = read_volume(options.mask).on_grid_of(grid).values > 0 if options.mask else None
@@ -130,7 +130,7 @@ class _MotionCorrector:
         self._matrix = np.eye(4)
 
     def realign(self, bold: Bold, data: Array, head: Array) -> tuple[Array | None, dict[str, Array]]:
-        """Changes `data`; returns the motion, and the confounds that it calls for."""
+        """Realign `data` in place. Returns the motion (volumes, 6), and the confounds that it calls for."""
         steady = np.moveaxis(data[..., DROPPED_VOLUMES:], 3, 0)
         if reason := obstacle(steady[0], steady[1]):
             self._warnings.append(f"The images were not realigned: {reason}.")
@@ -151,7 +151,7 @@ class _MotionCorrector:
         return motion, dict(zip(MOTION_NAMES, motion.T, strict=True)) if moved_mm > STILL_MM else {}
 
     def _undo(self, volumes: Array, matrices: list[Array], head: Array, task: str) -> None:
-        """Only in and near the head, since cubic interpolation is the slowest step of the whole analysis."""
+        """Resample the volumes in place, only in and near the head: cubic interpolation is the slowest step of all."""
         near = np.nonzero(ndimage.binary_dilation(head, iterations=HALO_VOXELS))
         points = np.vstack([*near, np.ones(len(near[0]))])
         for done, (values, matrix) in enumerate(zip(volumes, matrices, strict=True), 1):

@@ -19,11 +19,11 @@ class Family:
 
     dof: float
     tests_per_voxel: int
-    """At each voxel: signs times responses. They multiply p, which holds however the responses correlate."""
+    """Signs times responses. They multiply p, which holds however the responses correlate."""
     resels: Array
 
     def corrected_p(self, t: Array, method: str) -> Array:
-        """For every voxel of the map."""
+        """The p of each voxel's t, corrected for the whole family by `method`."""
         if method == "rft":
             return np.minimum(self.tests_per_voxel * random_field.peak_p(np.abs(t), self.dof, self.resels), 1)
         return CORRECTIONS[method](np.minimum(self.tests_per_voxel * stats.t.sf(np.abs(t), self.dof), 1))

@@ -1,1 +1,1 @@
-"""A BOLD map that grows volume by volume, and a test that may be asked after each."""
+"""A BOLD map that grows volume by volume, with a sequential test after each."""

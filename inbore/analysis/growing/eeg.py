@@ -26,10 +26,10 @@ BYTES_PER_VALUE = 4
 
 
 class Stimuli(NamedTuple):
-    """What was known at one moment, on the EEG's clock."""
+    """The spikes, bad stretches and seizures known at one moment, on the EEG's clock."""
 
     spikes: dict[int, Stimulus]
-    """By type. A burst is one box."""
+    """By type. A burst is one boxcar."""
     counts: dict[int, int]
     others: dict[str, Stimulus]
     """Bad stretches and seizures."""
@@ -39,7 +39,7 @@ class GrowingSession:
     def __init__(self, folder: Path, work: Path) -> None:
         self.runs: list[EegRun] = []
         self.ended_runs: dict[int | None, float] = {}
-        """Their durations, which session.json gives only later."""
+        """The duration in s of each run that has ended, which session.json gives only later."""
         self.cleaned_s = 0.0
         self._folder, self._work = folder, work
         self._session: Session | None = None
@@ -59,7 +59,7 @@ class GrowingSession:
         return max(self._duration_s("raw.eeg"), self.cleaned_s)
 
     def refresh(self) -> bool:
-        """Returns whether the runs have changed. Files that are missing, or being replaced, change nothing."""
+        """Read what is new, and return whether the runs changed. Files missing or being replaced change nothing."""
         runs = self.runs
         with contextlib.suppress(InputError, OSError):
             session = self._session = self._session or Session(self._folder, read_info(self._folder))
@@ -75,7 +75,7 @@ class GrowingSession:
         return self.runs != runs
 
     def marks(self, until_s: float) -> Stimuli:
-        """Only what a live session would have known by then, so that a finished one gives the same."""
+        """The stimuli that a live session would have known by `until_s`, so that a finished one gives the same."""
         spikes, counts = {}, {}
         for number, marked in self._spikes.items():
             if len(seen := marked[marked[:, 0] < min(until_s, self._seizure_since_s)]):
@@ -104,7 +104,7 @@ class GrowingSession:
         self.runs = [known.get(run, run) for run in eeg_runs({"runs": listed}, self._volumes, cleaned_s)]
 
     def _read_new_rows(self) -> None:
-        """Parsing an hour's table takes longer than a volume lasts."""
+        """Parse only the rows added to events.tsv: an hour's table takes longer than a volume lasts."""
         table = (self._folder / "events.tsv").read_bytes()
         table = table[: table.rfind(b"\n") + 1]
         if table == self._table:

@@ -1,4 +1,4 @@
-"""A test that may be asked after every image.
+"""An anytime-valid sequential test, which may be made after every image.
 
 The measure is a Bayes factor for t: how much likelier the data are with a response than without, averaged over sizes
 of response. Where there is none, such a ratio ever reaches N with a chance of at most 1/N, however often it is looked
@@ -15,30 +15,30 @@ from scipy import fft
 
 from inbore.core.types import Array
 
-ALPHA = 0.05  # the share of sessions with no response that may ever reach the line
+ALPHA = 0.05  # the share of sessions with no response that may ever reach the threshold
 EFFECT_SIZES = np.array([0.3, 1.0, 3.0])  # one spike's response over the noise: from barely useful to plain at once
-SPAN = 12.0  # the natural logarithms below the line at which evidence is shown as zero; mere noise stays near there
+SPAN = 12.0  # the natural logarithms below the threshold at which evidence is shown as zero; noise stays near there
 STRETCH_S = 20.0  # about as long as one response, or one burst of noise
 OWN_REACH_S = 60.0  # over which the spikes' own clustering is compared with the noise's
 
 
 def log_bayes_factor(t: ArrayLike, dof: float, spikes: float) -> float:
-    """Of the sum over the points whose t is given. `spikes` is what the design tells, counted in lone spikes."""
+    """The log of the Bayes factors' sum over the points in `t`. `spikes` is the design's efficiency in lone spikes."""
     variance, squared = 1 + EFFECT_SIZES[:, None] ** 2 * spikes, np.square(t, dtype=float) / dof
     each = (dof + 1) / 2 * (np.log1p(squared) - np.log1p(squared / variance)) - np.log(variance) / 2
     return float(np.logaddexp.reduce(each, axis=None) - np.log(len(EFFECT_SIZES)))
 
 
 def share_of_threshold(log_factor: float, tests: int, type_number: int) -> float:
-    """1 at the line. Type k gets 1/(k(k+1)) of `ALPHA`, which adds up to one however many types appear."""
+    """Scale evidence to 1 at the threshold. Type k gets 1/(k(k+1)) of `ALPHA`, which sums to one over all types."""
     threshold = np.log(tests * type_number * (type_number + 1) / ALPHA)
     return max(0, 1 + float(log_factor - threshold) / SPAN)
 
 
 def robust_share(regressor: Array, residual: Array, effect: float, lag_window: Array, tr_s: float) -> float:
-    """The share of a peak's t that two known habits of real noise cannot have made.
+    """The share of a peak's t that is left after allowing for one burst of noise, and for slow noise.
 
-    `regressor` is without what the other columns explain, and `lag_window` holds the weights of the lags that gave t.
+    `regressor` has the other columns regressed out, and `lag_window` holds the weights of the lags that gave t.
     """
     kept = _without_best_stretch(regressor, residual, effect, round(STRETCH_S / tr_s))
     return kept / math.sqrt(_variance_inflation(regressor, residual, lag_window, round(OWN_REACH_S / tr_s)))
@@ -54,7 +54,7 @@ def _without_best_stretch(regressor: Array, residual: Array, effect: float, imag
 
 
 def _variance_inflation(regressor: Array, residual: Array, lag_window: Array, reach: int) -> float:
-    """By how much the variance is larger for these very spikes, if they come in waves, than for scattered ones."""
+    """The factor by which the variance is larger for these spikes, if they come in waves, than for scattered ones."""
     length = fft.next_fast_len(len(regressor) + max(reach, len(lag_window)))
     own, noise = fft.irfft(np.abs(fft.rfft([regressor, residual], length)) ** 2, length)
     lags = np.arange(1, reach)

@@ -1,4 +1,4 @@
-"""One patient's images on their way into the map: realigned as they come, and judged once the EEG has caught up."""
+"""One patient's images on their way into the map: realigned as they come, and fitted once the EEG has caught up."""
 
 from collections import deque
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from inbore.analysis.growing.timing import USUAL_DELAY_S, Timing, came_promptly,
 from inbore.core.errors import InputError
 from inbore.core.types import Array
 
-LOCK_TIMEOUT_S = 25.0  # after a series' first file: the EEG needs this long to lock on, read the markers and tell of it
+LOCK_TIMEOUT_S = 25.0  # after a series' first file: the EEG needs this long to lock on, read the markers and report it
 USUAL_TR_S = 2.0  # stands in for a TR that neither the files nor the EEG give; such images are never paired
 
 
@@ -30,7 +30,7 @@ class Image(NamedTuple):
 
 
 class Examination:
-    """`live` is whether the images and the EEG may still grow."""
+    """Queues, times and fits one patient's images. `live` is whether the images and the EEG may still grow."""
 
     def __init__(self, eeg: GrowingSession, table: EvidenceTable, dummies: int | None, live: bool) -> None:
         self.live, self.table = live, table
@@ -53,7 +53,7 @@ class Examination:
 
     @property
     def catching_up(self) -> bool:
-        """Whether an earlier process had got further."""
+        """Whether the table has rows from an earlier process for images that this one has not reached."""
         return self.images < len(self.table.images)
 
     def realign_next(self, unusable: Callable[[Path], None]) -> bool:
@@ -109,21 +109,21 @@ class Examination:
         return True
 
     def refit(self) -> None:
-        """Between images, marks may change and a run may end. That changes the answer, though it adds no row."""
+        """Update the maps without adding a row: between images, marks may change and a run may end."""
         if self.fitted and not (self.live and self.catching_up):
             last = list(self.fitted)[-1]
             self._update_timings(last, max(self.fitted[last]))
             self._rows(Row(None, 0, 0), self._is_timed(last))
 
     def prune(self) -> list[ImageSeries]:
-        """Drop and return the series of a finished folder that no run can have made. Live, they were there before."""
+        """Drop and return the series of a finished folder that fit no run. Live, these predate the session."""
         timings = find_dummies(self.series, self.matched, self._eeg, self.series, self._dummies)
         dropped = [series for series in self.series if series not in timings]
         self.series = [series for series in self.series if series in timings]
         return dropped
 
     def _update_timings(self, series: ImageSeries, volume: int) -> None:
-        """As things stood when this image came. A series is over once a later one has begun."""
+        """Time every series as things stood when this image came. A series is over once a later one has begun."""
         begun = [index for index, one in enumerate(self.series) if one is series or one in self.fitted]
         over = self.series[: max(begun, default=0)]
         if volume == max(series.files) and self._has_ended(series):
@@ -157,7 +157,7 @@ class Examination:
         own.append((row, volume))
 
     def _times_s(self) -> Array:
-        """The middle of each image in the model; NaN for those that are unsure."""
+        """The middle of each image in the model, on the EEG's clock; NaN where that is unsure."""
         times_s = np.full(sum(map(len, self._modelled.values())), np.nan)
         for series, own in self._modelled.items():
             if (timing := self.timings.get(series)) and timing.dummies is not None:

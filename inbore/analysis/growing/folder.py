@@ -22,7 +22,7 @@ class ExportFolder:
         self._changing: dict[str, Stamp] = {}
 
     def names(self) -> list[str]:
-        """Of all files at any depth; none while the folder is out of reach."""
+        """List the paths of all files at any depth; none while the folder is out of reach."""
         try:
             names = list(_walk(str(self.path)))
         except OSError:
@@ -32,7 +32,7 @@ class ExportFolder:
         return names
 
     def poll(self, finished: bool = False) -> list[Path]:
-        """In a `finished` folder, no file needs to be seen twice."""
+        """The new files that are unchanged since the last call, oldest first; in a `finished` folder, all new ones."""
         ready, changing = [], {}
         for name in self.names():
             if name in self._given or (stamp := stamp_of(name)) in (None, self._unusable.get(name)):
@@ -46,7 +46,7 @@ class ExportFolder:
         return [Path(name) for name in sorted(ready, key=lambda name: (self._given[name][1], name))]
 
     def watch(self, path: Path) -> None:
-        """The file was of no use as it is. One that could not even be opened is tried again unchanged."""
+        """Hand an unusable file out again once it changes; or unchanged, if it could not even be opened."""
         stamp = self._given.pop(str(path), None)
         with contextlib.suppress(OSError), path.open("rb"):
             if stamp:

@@ -33,7 +33,7 @@ class Follower:
         self._minute, self._progress = 0, ""
 
     def step(self) -> bool:
-        """Returns whether more work is waiting."""
+        """Take in new images for up to `WORK_S`, then update summary and picture. Returns whether more is waiting."""
         grower, start_s = self._grower, time.monotonic()
         more, advanced = grower.gather(), False
         while grower.advance():

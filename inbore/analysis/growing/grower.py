@@ -28,7 +28,7 @@ T1_QUIET_S = 5.0  # a T1 of one file a slice is taken to be whole when none has 
 
 
 class Grower:
-    """`before` names the files that were there when a live session began. It is None for a finished folder."""
+    """Builds a session's map. `before` names the files that predate a live session; None for a finished folder."""
 
     def __init__(
         self, session: Path, images: Path, dummies: int | None = None, before: Collection[str] | None = None
@@ -99,7 +99,7 @@ class Grower:
         return replace(summary, notices=notices)
 
     def scene(self) -> Scene | None:
-        """The leading type's map, once there is an image."""
+        """What to draw: the leading type's map; None until there is an image."""
         lattice, maps = self.examination.lattice, self.examination.maps
         if lattice is None:
             return None
@@ -127,7 +127,7 @@ class Grower:
             self._exports.add(header, fresh, self.eeg.recorded_s if self._live else None)
 
     def _choose_series(self) -> None:
-        """Live, the patient is the latest. In a finished folder, it is the one whose series fit most runs."""
+        """Choose the patient and their series: live, the latest; in a finished folder, whoever's fit most runs."""
         for key, arrivals in self._remembered.get("arrivals", {}).items():
             if key in self._exports.series:
                 self._exports.series[key].arrivals |= {int(volume): at_s for volume, at_s in arrivals.items()}
@@ -159,7 +159,7 @@ class Grower:
         (self.out / PICTURE_NAME).unlink(missing_ok=True)
 
     def _remember(self) -> None:
-        """What a process that starts again could not learn from the files."""
+        """Save the patient and the files' arrival times, which a restarted process could not learn from the files."""
         arrivals = {key: series.arrivals for key, series in self._exports.series.items() if series.arrivals}
         text = json.dumps({"patient": self._patient, "arrivals": self._remembered.get("arrivals", {}) | arrivals})
         if not self._memory.exists() or text != self._memory.read_text("utf-8"):

@@ -20,11 +20,11 @@ MOVED_POINTS = 500  # over which a displacement is averaged
 
 class Sample(NamedTuple):
     percent: Array
-    """Of the first image, at each point."""
+    """The signal at each point, in percent of the first image's."""
     matrix: Array
-    """From the first image's head to this one's."""
+    """(4, 4) from the first image's head to this one's."""
     motion: Array | None
-    """Three shifts in mm and three turns in radians; None if the images cannot be realigned."""
+    """Three translations in mm and three rotations in radians; None if the images cannot be realigned."""
 
 
 class Lattice:
@@ -49,7 +49,7 @@ class Lattice:
         self._matrix, self._samples = np.eye(4), 0
 
     def sample(self, image: Volume) -> Sample:
-        """Raises InputError for an image that is not all there."""
+        """Smooth and realign an image, and read it at the points. Raises InputError if it is partly blank."""
         alike = image.values.shape == self.reference.values.shape
         if not image.values.any() or (alike and np.count_nonzero(image.values) < FILLED_SHARE * self._filled):
             raise InputError("The image is partly blank.")
@@ -69,7 +69,7 @@ class Lattice:
         return float(np.linalg.norm(apply_affine(one, points_mm) - apply_affine(other, points_mm), axis=1).mean())
 
     def volume(self, values: Array) -> Volume:
-        """From one value for each point."""
+        """Put one value for each point into a volume, with zero outside the head."""
         volume = np.zeros(self._inside.shape, np.float32)
         volume[self._inside] = values
         return Volume(volume, self._grid.affine)

@@ -33,19 +33,19 @@ _TYPICAL_SHAPE = SHAPES[1]
 
 class TypeMap(NamedTuple):
     t: Array
-    """At each point, of the fit that gives most evidence."""
+    """The t at each point, of the fit that gives most evidence."""
     peak: int
     evidence: float
-    """1 at the line."""
+    """1 at the threshold where a response is established."""
     delay_s: float
 
 
 class _DesignFit(NamedTuple):
-    """All conditions of one design."""
+    """The least-squares fit of all conditions of one design."""
 
     columns: Array
     inverse: Array
-    """Of the columns' products with each other."""
+    """The inverse of the columns' Gram matrix."""
     effects: Array
     t: Array
     dof: float
@@ -53,11 +53,11 @@ class _DesignFit(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """All that the fits need. The columns are followed by their copies through the band."""
+    """The sufficient statistics of the fits. The columns are followed by their convolutions with the lag window."""
 
     images: int
     columns: Array
-    """Times each other."""
+    """The Gram matrix of the columns."""
     points: Array
     """The columns times each point's residuals."""
     band_power: Array
@@ -83,7 +83,7 @@ class GrowingModel:
         self._networks.add(row, count * self._tr_s)
 
     def t_maps(self, marks: Stimuli, times_s: Array) -> dict[int, TypeMap]:
-        """`times_s` has the middle of each image added so far, on the marks' clock, or NaN where that is unsure."""
+        """Fit each type's map. `times_s` has the middle of each image so far on the marks' clock, or NaN if unsure."""
         frequent = sorted(marks.counts, key=lambda number: -marks.counts[number])[:MOST_TYPES]
         types = sorted(number for number in frequent if marks.counts[number] >= FEWEST_SPIKES)
         if not types or not len(times_s):
@@ -133,7 +133,7 @@ class GrowingModel:
         return inverse, effects, t, mean**2 / spread
 
     def _strongest(self, fits: list[_DesignFit], row: int, number: int) -> TypeMap:
-        """The fits are tried in the order of their evidence before the guards, which can only lower it."""
+        """The map with most evidence. Fits are tried in the order of their evidence before `robust_share` lowers it."""
         peaks = [int(np.abs(fit.t[row]).argmax()) for fit in fits]
         upper_bounds = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
         order = sorted(range(len(fits)), key=lambda i: (upper_bounds[i], abs(fits[i].t[row, peaks[i]])), reverse=True)

@@ -48,7 +48,7 @@ class Painter:
         return None if self._from_mni is None else name_place(position_mm, self._from_mni)
 
     def paint(self, scene: Scene, name_places: bool) -> None:
-        """A failure is told, and stops nothing: the evidence does not depend on the picture."""
+        """Draw the picture. A failure becomes a notice and stops nothing, since the evidence does not depend on it."""
         try:
             self._paint(scene, name_places)
         except Exception as error:

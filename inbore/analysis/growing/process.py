@@ -14,7 +14,7 @@ BEFORE_NAME = ".before.json"
 
 
 def main(pipe: Pipe, session: Path, images: Path, dummies: int | None) -> None:
-    """Any message on the pipe means that the session has ended."""
+    """Grow the map until any message on the pipe says that the session has ended. Failures go to the log."""
     out = session / FOLDER_NAME
     try:
         out.mkdir(exist_ok=True)

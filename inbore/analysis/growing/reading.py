@@ -24,7 +24,7 @@ _ECHO = re.compile(r"_(?:echo-?|e)(\d+)(?![a-z0-9])", re.IGNORECASE)
 
 
 def read_headers(path: Path) -> list[Header]:
-    """One for each image that the file holds or is part of; none if it is no image, or is not whole yet."""
+    """Read a header for each image that the file holds or is part of; none if it is no image, or is not whole yet."""
     if not _is_nifti(path):
         return [header] if (header := read_header(path)) else []
     try:
@@ -35,7 +35,7 @@ def read_headers(path: Path) -> list[Header]:
 
 
 def read_image(headers: Sequence[Header]) -> Volume:
-    """From the files of one volume and echo. Raises InputError if they are damaged."""
+    """Read one volume from its files, all of one echo. Raises InputError if they are damaged."""
     first = headers[0]
     if not _is_nifti(first.path):
         return read_dicom_volume(headers)
@@ -55,7 +55,7 @@ def _is_nifti(path: Path) -> bool:
 
 
 def _nifti_headers(path: Path, image: Any, fields: dict[str, Any]) -> list[Header]:
-    """A 3-D file belongs to the series of the files whose names differ from its own only in their count."""
+    """Make a header for each volume. 3-D files whose names differ only in their count form one series."""
     name, volumes = _ECHO.sub("", stem(path)), range(1, int(np.prod(image.shape[3:])) + 1)
     counted = _COUNTED.fullmatch(name)
     kind = kind_of(fields, stem(path))

@@ -10,7 +10,7 @@ _AREAS = np.cumsum(SHAPES, axis=1) * STEP_S / SPIKE_S
 
 
 def predicted(stimulus: Stimulus, times_s: Array) -> Array:
-    """(images, delays); zero for an image whose time is NaN.
+    """Convolve the stimulus with each response: (images, delays), and zero for an image whose time is NaN.
 
     Each event is added to the images within its reach alone. So the cost does not grow with the session's length, and
     an image's value stays the same to the last bit until a mark near it changes.

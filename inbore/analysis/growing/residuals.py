@@ -1,8 +1,8 @@
-"""The images without their drift and movement, each as soon as it comes and for good.
+"""Removes drift and movement from each image as soon as it comes, once and for all.
 
-A Kalman filter predicts every point from a wandering level, its slope and the six movements. What it could not predict
-is kept. The filter is the same for all points and knows nothing of the spikes, so a regressor passed through it later
-can be fitted to what was kept, as if drift and movement were in the model. Marks may therefore change at any time.
+A Kalman filter predicts every point from a wandering level, its slope and the six movements. Its innovations
+are kept. The filter is the same for all points and knows nothing of the spikes, so a regressor passed through it later
+can be fitted to the innovations, as if drift and movement were in the model. Marks may therefore change at any time.
 """
 
 from collections import deque
@@ -15,7 +15,7 @@ from inbore.core.types import Array
 
 LEVEL_S = 30.0  # the level follows changes slower than this; a response is over in a third of it
 SLOPE_S = 120.0  # and the slope those slower than this
-# What is expected before the first image of a run, as variances in units of the noise's.
+# The prior variances at the first image of a run, in units of the noise's.
 NEW_LEVEL = 1e8  # anything
 NEW_SLOPE = 1e-3  # for each second: a drift of twice the noise in a minute
 MOVEMENT_EFFECT = 100.0  # for each mm: 3% of the signal, as at the brain's edge
@@ -28,7 +28,7 @@ _STATES = 8  # the level, its slope and the effects of six movements
 
 
 class Residuals:
-    """One row for each image and one column for each point, in units of the noise."""
+    """The Kalman filter's innovations (images, points), in units of the noise."""
 
     def __init__(self, points: int) -> None:
         self.count = 0
@@ -41,7 +41,7 @@ class Residuals:
         self._saved: dict[int, Array] = {}
 
     def add(self, percent: Array, motion: Array | None, tr_s: float, new_run: bool) -> Array:
-        """Returns the image's row. One that is noisier than those before it, as after a jerk, counts for less."""
+        """Filter one image and return its row. One noisier than those before it, as after a jerk, counts for less."""
         observation = np.r_[1, 0, np.zeros(6) if motion is None else motion * TO_MM]
         transition = np.eye(_STATES)
         transition[0, 1] = 1
@@ -60,7 +60,7 @@ class Residuals:
         return self._keep(innovation * (scale / typical))
 
     def filtered(self, columns: Array) -> Array:
-        """(images, columns) as they would have come out had they been points."""
+        """Pass regressors (images, columns) through the same filter as the images."""
         known = len(self._columns) if self._columns.shape[1] == columns.shape[1] else 0
         changed = np.flatnonzero((columns[:known] != self._columns[:known]).any(axis=1)).tolist() if known else []
         first = max(min([*changed[:1], known - 1]), 0) // SAVED_EVERY * SAVED_EVERY
@@ -77,7 +77,7 @@ class Residuals:
         return innovations * self._scales[:, None]
 
     def blocks(self, first: int = 0) -> Iterator[tuple[slice, Array]]:
-        """The rows from `first` on, a part at a time, each with its place."""
+        """Yield the rows from `first` on, a block at a time, each with its slice of all rows."""
         for index in range(first // BLOCK_ROWS, len(self._blocks)):
             base = index * BLOCK_ROWS
             start, stop = max(first, base), min(base + BLOCK_ROWS, self.count)
@@ -87,7 +87,7 @@ class Residuals:
         return np.concatenate([rows[:, point] for _, rows in self.blocks()])
 
     def _variance(self, innovation: Array, expected: float, new_run: bool) -> tuple[float, float]:
-        """That of this image's surprise in units of the typical noise, and that noise."""
+        """This image's innovation variance in units of the typical noise's, and the size of that noise."""
         if new_run:
             self._noise.clear()
             return expected, 1

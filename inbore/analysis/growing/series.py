@@ -44,18 +44,18 @@ class ImageSeries:
 
     @property
     def first_volume(self) -> int:
-        """DICOM counts from 1. The names of NIfTI files may count from 0, or on from the run before."""
+        """Its first volume's number. DICOM counts from 1; NIfTI names may count from 0, or on from the last run."""
         lowest = min(self.files)
         return lowest if not self.first.series_number and lowest > MOST_DUMMIES else min(lowest, 1)
 
     @property
     def images(self) -> int:
-        """Including those that are missing in between."""
+        """The number of images, including those that are missing in between."""
         return max(self.files) - self.first_volume + 1
 
     @property
     def start_s(self) -> float | None:
-        """Of its first image, on the scanner's clock."""
+        """The time of its first image, on the scanner's clock."""
         lowest, highest = min(self.files), max(self.files)
         early_s, late_s = (next(iter(self.files[volume].values())).acquired_s for volume in (lowest, highest))
         if early_s is None or early_s == late_s:
@@ -106,13 +106,13 @@ class Exports:
 
 
 def _order(series: ImageSeries) -> tuple[float, int, float, list[str | int]]:
-    """Seconds are whole, so that a run comes before its copy."""
+    """The key that sorts series by their start. Seconds are rounded, so that a run comes before its copy."""
     arrived_s = min(series.arrivals.values(), default=0)
     return round(series.start_s or 0), series.first.series_number, arrived_s, natural_order(Path(series.first.series))
 
 
 def _same_signal(one: ImageSeries, other: ImageSeries) -> bool:
-    """An anonymiser may give all series one time, but then gives it to all their volumes too."""
+    """Whether two series start together. A time that all volumes share is an anonymiser's, and does not count."""
     if one.start_s is None or other.start_s is None or abs(one.start_s - other.start_s) >= SAME_START_S:
         return False
     times_s = {

@@ -16,7 +16,7 @@ NO_IMAGE = "No BOLD image has arrived yet."
 
 @dataclass(frozen=True, kw_only=True)
 class TypeSummary:
-    """One type of spike. `evidence` is 1 at the line where a response is established."""
+    """The state of one type of spike. `evidence` is 1 at the threshold where a response is established."""
 
     type: int
     spikes: int
@@ -44,7 +44,7 @@ class Summary:
     alarms: dict[str, str] = field(default_factory=dict)
     """By kind, so that an alarm whose figures change stays one alarm."""
     displacements_mm: list[float] = field(default_factory=list)
-    """Of the latest images."""
+    """The head's movement at each of the latest images."""
     largest_displacement_mm: float = 0.0
     pairing: list[str] = field(default_factory=list)
     progress: str = ""
@@ -57,7 +57,7 @@ def write_summary(session_folder: Path, summary: Summary) -> None:
 
 
 def read_summary(session_folder: Path) -> Summary | None:
-    """None until there is one, and while Windows is replacing it."""
+    """Read the summary; None until there is one, and while Windows is replacing it."""
     try:
         fields = json.loads((session_folder / FOLDER_NAME / SUMMARY_NAME).read_bytes())
         return Summary(**fields | {"types": [TypeSummary(**each) for each in fields["types"]]})

@@ -11,7 +11,7 @@ from inbore.session.events import EMPTY, cell, table_text
 
 FILE_NAME = "evidence.tsv"
 WAITING, ESTABLISHED = "waiting", "established"
-KEPT_ABOVE = 0.6  # of the line: evidence wavers, but falls this far only when the marks behind it are withdrawn
+KEPT_ABOVE = 0.6  # of the threshold: evidence wavers, but falls this far only when its marks are withdrawn
 
 
 class Row(NamedTuple):
@@ -34,7 +34,7 @@ class Row(NamedTuple):
 class EvidenceTable:
     def __init__(self, folder: Path, resume: bool) -> None:
         self.images: set[tuple[int, int]] = set()
-        """The (run, volume) of those that have their rows."""
+        """The (run, volume) of each image whose rows are written."""
         self.history: dict[int, list[list[float]]] = defaultdict(list)
         self.established_s: dict[int, float] = {}
         """For each type that is established at present, after how much scanning it became so."""
@@ -48,7 +48,7 @@ class EvidenceTable:
                 self.note(int(old["type"]), old["state"], float(old["evidence"]), float(old["scanned"]))
 
     def state(self, number: int, evidence: float, sure: bool) -> str:
-        """While the present images are not `sure` of their times, nothing new is established."""
+        """A type's state at this evidence. While the images' times are not `sure`, nothing new is established."""
         reached = evidence >= KEPT_ABOVE if number in self.established_s else sure and evidence >= 1
         return ESTABLISHED if reached else WAITING
 
@@ -60,7 +60,7 @@ class EvidenceTable:
             self.established_s.pop(number, None)
 
     def append(self, rows: list[Row]) -> None:
-        """The rows of one image, all or none."""
+        """Write the rows of one image, all or none."""
         with closing(AppendOnlyFile(self._path, "ab")) as file:
             file.append(table_text([[cell(value) for value in row] for row in rows]).encode())
         self.images.add((rows[0].run, rows[0].volume))

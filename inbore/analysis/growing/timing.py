@@ -14,7 +14,7 @@ from inbore.core.types import Array
 
 START_SEEN_S = 1.0  # a run that begins sooner after the first sample was already going
 USUAL_DELAY_S = 15.0  # from a volume's end to its file, at most
-STALE_S = 12.0  # a live session tells the length of its run this often
+STALE_S = 12.0  # a live session reports the length of its run this often
 EEG_DELAY_S = 0.2  # by which the recording may lag the present
 CLOCK_TOLERANCE = 0.25  # of a volume: clocks that agree worse than this do not single one out
 
@@ -28,7 +28,7 @@ class Timing(NamedTuple):
     known_from: str = ""
 
     def onsets_s(self, images: Array) -> Array:
-        """Of images counted from 0. Those beyond what the EEG has shown follow at the same pace."""
+        """The EEG times of images counted from 0. Those beyond what the EEG has shown follow at the same pace."""
         known_s, volumes = self.run.volume_onsets_s(self.tr_s), images + (self.dummies or 0)
         nearest = np.clip(volumes, 0, len(known_s) - 1)
         return known_s[nearest] + (volumes - nearest) * (self.run.tr_s or self.tr_s)
@@ -37,7 +37,7 @@ class Timing(NamedTuple):
 @dataclass(frozen=True)
 class _Arriving(Extent):
     arrivals: dict[int, float]
-    """By image, from 0."""
+    """When each image's file came, on the EEG's clock. Images count from 0."""
 
     @classmethod
     def of(cls, series: ImageSeries) -> "_Arriving":
@@ -60,7 +60,7 @@ def match_runs(
 ) -> dict[ImageSeries, Timing]:
     """The run of each series, where only one choice fits.
 
-    Where several do, as when a series has begun whose run the EEG has yet to tell of, the `earlier` pairs stand.
+    Where several do, as when a series has begun whose run the EEG has yet to report, the `earlier` pairs stand.
     """
 
     def fits(run: EegRun, extent: _Arriving) -> bool:
@@ -91,7 +91,7 @@ def find_dummies(
     over: Collection[ImageSeries],
     given: int | None,
 ) -> dict[ImageSeries, Timing]:
-    """`over` holds the series whose last image has come. A series that is sure lends its clock to the others."""
+    """Find each series' dummy volumes, if need be by another's clock. `over` holds the series that are complete."""
     timings = {
         one: _by_itself(one, timing, one in over and timing.run.number in eeg.ended_runs, given)
         for one, timing in matched.items()
@@ -112,7 +112,7 @@ def came_promptly(series: ImageSeries, timing: Timing) -> bool:
 
 
 def _by_itself(series: ImageSeries, timing: Timing, over: bool, given: int | None) -> Timing:
-    """Markers on every volume say nothing, since some scanners mark their dummies too."""
+    """Find a series' dummies from its own run. Markers on every volume say nothing: some scanners mark dummies too."""
     run, extent = timing.run, _Arriving.of(series)
     spare = extent.spare_volumes(run, timing.tr_s)
     if run.onset_s > START_SEEN_S:

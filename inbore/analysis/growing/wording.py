@@ -16,7 +16,7 @@ WAITING_LISTED = 2  # types that get a sentence though nothing is established; r
 
 
 def summarise(examination: Examination, region: Callable[[Array], Region | None]) -> Summary:
-    """`region` names a place of the images, if it can."""
+    """Summarise the examination. `region` names the lobe at a point of the images, if it can."""
     established = examination.table.established_s
     order = sorted(examination.counts, key=lambda number: (number not in established, -examination.counts[number]))
     types = [_type(examination, number, region) for number in order]
@@ -68,12 +68,12 @@ def _type(examination: Examination, number: int, region: Callable[[Array], Regio
 
 
 def _minutes(seconds: float) -> str:
-    """To a tenth below ten minutes."""
+    """Write a duration in minutes, to a tenth below ten."""
     return f"{round(seconds / 60, int(seconds < 600)):g} min"
 
 
 def _pairing(examination: Examination) -> tuple[list[str], list[str]]:
-    """What is known, and what is in doubt."""
+    """Sentences on the series that are paired with a run, and notices on those that are not."""
     known, notices = [], []
     for series in examination.fitted:
         timing = examination.timings.get(series)

@@ -25,7 +25,7 @@ _UNEQUAL_SCANNING = 0.25  # a difference in the share of epochs scanned: one blo
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`head` and `electrodes` default to the session's own settings."""
+    """What a user may choose about the maps. `head` and `electrodes` default to the session's own settings."""
 
     head: str | None = None
     electrodes: str | None = None
@@ -62,7 +62,7 @@ class Result:
 def make_maps(
     session: Session, options: Options, progress: Progress = silent, placement: Placement | None = None
 ) -> Result:
-    """A `placement` that is at hand takes the place of the options' head and anatomy."""
+    """Make the spike and task maps. A given `placement` takes the place of the options' head and anatomy."""
     electrodes = good_electrodes(session, options.electrodes)
     result = Result(session, electrodes, list(electrodes.warnings))
     if options.fmri is not None:
@@ -87,7 +87,7 @@ def make_maps(
 
 
 def _add_spike_maps(result: Result, options: Options, placement: Placement | None, progress: Progress) -> str | None:
-    """Returns why there are none, if so."""
+    """Add each spike type's maps to `result`. Returns the reason if there are none."""
     session, types = result.session, spike_types(result.session)
     if not types:
         return "The session has no spikes to map. Add some in `inbore review`."

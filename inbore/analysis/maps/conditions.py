@@ -26,7 +26,7 @@ class Block(NamedTuple):
 
 
 def task_markers(events: Sequence[Event]) -> Counter[str]:
-    """How often each marker comes, apart from those of scanner and recorder."""
+    """Count each marker, apart from those of scanner and recorder."""
     volumes = np.array([event.onset_s for event in events if event.kind == "volume"])
     onsets: dict[str, list[float]] = {}
     for event in events:
@@ -47,7 +47,7 @@ def listing(markers: Counter[str]) -> str:
 
 
 def find_blocks(events: Sequence[Event], names: tuple[str, str], end_s: float, longest_s: float | None) -> list[Block]:
-    """A condition lasts until the next marker of either, and at most `longest_s`."""
+    """Split the time into blocks. A condition lasts until the next marker of either, and at most `longest_s`."""
     marks = sorted((onset_s, condition) for condition, name in enumerate(names) for onset_s in _onsets(events, name))
     if len({onset_s for onset_s, _ in marks}) <= len(set(marks)) / 2:
         raise InputError(f"'{names[0]}' and '{names[1]}' mark the same moments. Give the markers of two conditions.")
@@ -81,7 +81,7 @@ def _onsets(events: Sequence[Event], name: str) -> list[float]:
 
 
 def _plain(text: str) -> str:
-    """BrainVision pads its numbers: "S  1" is typed as S1."""
+    """A marker's text in lower case without spaces. BrainVision pads its numbers: "S  1" is typed as S1."""
     return "".join(text.lower().split())
 
 

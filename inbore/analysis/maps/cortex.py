@@ -21,7 +21,7 @@ class Cortex:
     mesh: Mesh
     """In the head's coordinates."""
     alive: Array
-    """Which vertices can hold a source: not those in a resection."""
+    """Mask of the vertices that can hold a source: not those in a resection."""
 
     @property
     def sources_mm(self) -> Array:
@@ -50,7 +50,7 @@ def cortex_of(head: Head) -> Cortex:
 
 
 def _template_cortex() -> Mesh:
-    """Half-way through the grey matter of fsaverage5, which ships with nilearn."""
+    """The mid-thickness surface of fsaverage5, which ships with nilearn."""
     from nilearn.datasets import load_fsaverage
 
     surfaces = load_fsaverage("fsaverage5")

@@ -27,7 +27,7 @@ _ROUNDING_UV2, _FLAT_UV2 = 1e-6, 1e-9  # far below any amplifier's noise
 
 @dataclass(frozen=True)
 class BandChange:
-    """One value for each channel; NaN where it is flat."""
+    """The change of power in one band. Each array is (channels,), and NaN where the channel is flat."""
 
     band_hz: tuple[float, float]
     rest_uv2: Array
@@ -38,7 +38,7 @@ class BandChange:
 
     @property
     def percent(self) -> Array:
-        """Formaggio's equation 3.1: negative for desynchronisation."""
+        """The change in percent of rest (Formaggio's equation 3.1): negative for desynchronisation."""
         return 100 * (self.task_uv2 - self.rest_uv2) / self.rest_uv2
 
     @property
@@ -50,7 +50,7 @@ class BandChange:
 class Changes:
     bands: dict[str, BandChange]
     onsets_s: tuple[Array, Array]
-    """Of the epochs used, at rest and in the task."""
+    """The onsets of the epochs used, at rest and in the task."""
     rejected: int
     tested: str
     """What counts as one observation: "blocks" or "epochs"."""
@@ -65,7 +65,7 @@ def band_changes(
     correction: str = "holm",
     progress: Progress = silent,
 ) -> Changes:
-    """In the recording's own reference. Welch's t test on log power, corrected over the channels of each band."""
+    """Compare task with rest in the recording's reference, by Welch's t test on log power, corrected over channels."""
     epochs = [
         (block.start_s + step * EPOCH_S, block.condition, number)
         for number, block in enumerate(blocks)

@@ -106,7 +106,7 @@ def _write_spike_maps(mapper: Mapper, types: list[SpikeMaps], folder: Path) -> N
 
 
 def density_volumes(mapper: Mapper, types: list[SpikeMaps]) -> list[Volume]:
-    """In the head's anatomical space. Each voxel near the cortex has the value of its nearest source."""
+    """Each type's density as a volume in anatomical space. A voxel near the cortex takes its nearest source's value."""
     sources_mm = mapper.head.to_anatomy(mapper.cortex.sources_mm)
     tree = KDTree(sources_mm)
     reach_mm = max(_VOXEL_MM, float(np.median(tree.query(sources_mm, 2)[0][:, 1])))

@@ -31,7 +31,7 @@ class Activation(NamedTuple):
     """One wherever the map has a value."""
 
     def prior(self, anatomy_mm: Array) -> Array:
-        """For each source, from 1 far from any active voxel to `MOST_WEIGHT` at the strongest."""
+        """Each source's prior variance, from 1 far from any active voxel to `MOST_WEIGHT` at the strongest."""
         if self.field.at(anatomy_mm).mean() < _LEAST_COVERED:
             raise InputError(
                 f"{self.path} hardly overlaps the head model's cortex. Give the folder that `inbore glm` wrote, or a "
@@ -42,7 +42,7 @@ class Activation(NamedTuple):
 
 
 def map_for(fmri: Path, cluster: int | None) -> Path | None:
-    """A file serves every spike type; in a folder of `inbore glm`, each type has its own map or none."""
+    """The t map for a spike type. A file serves every type; in a folder of `inbore glm`, each has its own or none."""
     if fmri.is_file():
         return fmri
     if not any(fmri.glob("spike*_t.nii.gz")):
@@ -52,7 +52,7 @@ def map_for(fmri: Path, cluster: int | None) -> Path | None:
 
 
 def mean_image(fmri: Path) -> Volume | None:
-    """What a map is registered by: `inbore glm` keeps it beside its maps."""
+    """Read the mean BOLD image that `inbore glm` keeps beside its maps, by which they are registered."""
     path = (fmri.parent if fmri.is_file() else fmri) / "maps" / "mean.nii.gz"
     return read_volume(path) if path.is_file() else None
 
@@ -62,7 +62,7 @@ def declares_mni(fmri: Path) -> bool:
 
 
 def read_activation(path: Path, matrix: Array) -> Activation:
-    """Moved by the matrix. Beside the clusters.tsv of `inbore glm`, only regions with a significant cluster count."""
+    """Read a t map's active voxels, moved by `matrix`. Beside a clusters.tsv, only regions with a listed peak count."""
     image = read_volume(path)
     t = np.abs(image.values)
     regions = ndimage.label(t >= _ACTIVE_T)[0]

@@ -33,7 +33,7 @@ _MOST_CHANNELS_NAMED = 8  # one line of text
 
 
 def verdicts(result: Result) -> list[str]:
-    """One for each type of spike and each band, for the page and the terminal."""
+    """Sum up each type of spike and each band in a sentence, for the page and the terminal."""
     summary, sentences = summarise(result), []
     for maps, about in zip(result.spikes, summary["clusters"], strict=True):
         start = f"{type_title(maps.cluster)}, {maps.average.count} averaged."

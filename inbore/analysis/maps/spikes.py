@@ -38,7 +38,7 @@ class SpikeMaps:
     """The map that weighted the density, if one did."""
     unweighted_peak_mm: Array
     generalised: bool
-    """Then the density's peak stands for no source, and is not reported."""
+    """If so, the density's peak stands for no source, and is not reported."""
 
     @property
     def potential_uv(self) -> Array:
@@ -46,7 +46,7 @@ class SpikeMaps:
 
 
 class Mapper:
-    """Holds what all types share."""
+    """Maps the average of each spike type, with the lead fields and Laplacians that all types share."""
 
     def __init__(self, placement: Placement, fmri: Path | None, progress: Progress) -> None:
         head = self.head = placement.head

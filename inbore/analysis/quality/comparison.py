@@ -25,11 +25,11 @@ _LEAST_SPREAD = 1e-6  # nor a t value
 
 @dataclass(frozen=True)
 class Power:
-    """Each array is (bands,) over all channels, or (bands, channels). The reference's p values are NaN."""
+    """Band power: each array is (bands,) over all channels, or (bands, channels). The reference's p is NaN."""
 
     root_power: Array
     sd: Array
-    """Of the root power, from segment to segment."""
+    """The standard deviation of the root power, from segment to segment."""
     ratio: Array
     p: Array
     p_holm: Array
@@ -37,7 +37,7 @@ class Power:
 
 @dataclass(frozen=True)
 class SetUp:
-    """Arrays over channels hold those of `Comparison.labels`."""
+    """The results for one set-up. Arrays over channels hold those of `Comparison.labels`."""
 
     name: str
     segments: int
@@ -110,7 +110,7 @@ def _sites(labels: list[str]) -> list[str]:
 
 
 def _against_first(powers: list[Array]) -> list[Power]:
-    """`powers`: (segments, ...) for each set-up. Holm's correction is over all the tests made here."""
+    """Test each set-up's powers (segments, ...) against the first's, with Holm's correction over all these tests."""
     logs = [np.log(np.maximum(power, _LEAST_POWER_UV2)) for power in powers]
     p = np.full((len(powers), *powers[0].shape[1:]), np.nan)
     for row, log in enumerate(logs[1:], 1):
@@ -123,7 +123,7 @@ def _against_first(powers: list[Array]) -> list[Power]:
 
 
 def _student_p(first: Array, second: Array) -> Array:
-    """Two-sided. The floor under the spread is for test signals, whose segments may all be alike."""
+    """The two-sided p of Student's t test. The floor under the SD is for test signals, whose segments may be alike."""
     described = [(x.mean(0), np.maximum(x.std(0, ddof=1), _LEAST_SPREAD), len(x)) for x in (first, second)]
     return stats.ttest_ind_from_stats(*described[0], *described[1]).pvalue
 

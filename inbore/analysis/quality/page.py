@@ -84,7 +84,7 @@ def _power_maps(comparison: Comparison) -> str:
 
 
 def _ratio_maps(comparison: Comparison, set_up: SetUp) -> str:
-    """Every set-up has the same scale, so that they can be compared by eye."""
+    """Draw a set-up's ratios as scalp maps, on a scale that all set-ups share so that they can be compared by eye."""
     figure, columns = new_figure(*MAPS_IN), comparison.electrodes.columns
     limit = max(LEAST_LOG2_RATIO, *(np.abs(np.log2(other.by_channel.ratio)).max() for other in comparison.set_ups))
     row, power = figure.subplots(1, len(BANDS)), set_up.by_channel

@@ -26,7 +26,7 @@ class Line(NamedTuple):
     kind: Literal["mains", "vibration"]
     height_db: float
     amplitude_uv: float
-    """Of the sine, in the worst channel."""
+    """The sine's amplitude in the worst channel."""
     channel: str
 
 
@@ -36,7 +36,7 @@ def bin_power(segment: Array) -> Array:
 
 
 def windowed_power(segment: Array) -> Array:
-    """The same under a Hann window, which keeps a line from spreading. Noise has the same level in both."""
+    """`bin_power` under a Hann window, which keeps a line from spreading. Noise has the same level in both."""
     window = np.hanning(len(segment))[:, None].astype(np.float32)
     return bin_power((segment - segment.mean(0)) * window) / np.mean(window**2)
 

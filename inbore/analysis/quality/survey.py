@@ -43,7 +43,7 @@ class _Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
-    """One set-up. The last axis of each array is the layout's EEG channels."""
+    """What was measured of one set-up. The last axis of each array is the layout's EEG channels."""
 
     name: str
     layout: Layout
@@ -65,7 +65,7 @@ class Measurement:
 
 
 class Survey:
-    """The pipeline tells where the scanner ran and the heart beat; the power is that of the uncleaned signal."""
+    """Measures the uncleaned signal's power in segments. The pipeline finds the scanner's runs and the heartbeats."""
 
     def __init__(self, layout: Layout, settings: Settings, seconds: float) -> None:
         self.skipping: str | None = None
@@ -83,7 +83,7 @@ class Survey:
 
     @property
     def left_s(self) -> float:
-        """Usable signal still wanted."""
+        """The seconds of usable signal that are still wanted."""
         waiting = 0 if self.skipping else sum(map(len, self._waiting))
         return max(0.0, ((self._wanted - len(self._segments)) * self._size - waiting) / self._layout.rate_hz)
 

@@ -17,7 +17,7 @@ _FIGURES = ("root_power", "ratio", "p", "p_holm", "sd")
 
 
 def band_rows(comparison: Comparison) -> list[list[str]]:
-    """Laid out as Bénar's table 6.2. The first row is the heading."""
+    """The table of band powers, laid out as Bénar's table 6.2. The first row is the heading."""
     rows = [[set_up.name, *(_band_cell(set_up.overall, i) for i in range(len(BANDS)))] for set_up in comparison.set_ups]
     return [["Set-up", *(band.capitalize() for band in BANDS)], *rows]
 

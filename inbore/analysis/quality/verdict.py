@@ -52,7 +52,7 @@ def _bands(ratio: Array, chosen: Array) -> str:
 
 
 def _where(set_up: SetUp, higher: Array, comparison: Comparison) -> str:
-    """The channels of the worst band. A few channels can be worse where the whole is not."""
+    """A sentence on the raised channels of the worst band, if any. A few can be worse where the whole is not."""
     power = set_up.by_channel
     worse = (power.p_holm < ALPHA) & (power.ratio >= LEAST_RATIO)
     if not worse.any():

@@ -36,7 +36,7 @@ class Options:
     grid_mm: float = 10.0
     sources: int = MOST_SOURCES
     window_ms: tuple[float, float] = (-40.0, 130.0)
-    """From the peak. The paper's 170 ms, which take in the start of the slow wave."""
+    """The scanned window around the peak. The paper's 170 ms, which take in the start of the slow wave."""
     glm: Path | None = None
     anatomy: Path | None = None
     seed: int = 0
@@ -89,7 +89,7 @@ class Scan:
 
 
 def scan(path: Path, options: Options, progress: Progress = silent, placement: Placement | None = None) -> Scan:
-    """A `placement` that is at hand takes the place of the options' head and anatomy."""
+    """Scan each spike type of a session or evoked file. A given `placement` replaces the options' head and anatomy."""
     given = open_input(path, options.electrodes)
     _check_channels(given.electrodes, options.sources)
     bold = BoldResult(options.glm) if options.glm else None

@@ -53,7 +53,7 @@ class BoldResult:
         self.mean = read_volume(folder / "maps" / "mean.nii.gz")
 
     def clusters_for(self, name: str, matrix: Array) -> list[BoldCluster]:
-        """Those of the spike type's own condition, or of every condition if it has none; moved by the matrix."""
+        """The clusters of the spike type's own condition, or of every condition if it has none, moved by `matrix`."""
         return [c.moved(matrix) for c in self._clusters if c.condition == name or name not in self._conditions]
 
     def _read(self, condition: str, rows: Array) -> list[BoldCluster]:

@@ -1,4 +1,4 @@
-"""The scan's best combinations set free of the grid, and how many sources they support.
+"""Dipole fits off the grid, started from the scan's best combinations, and how many sources they support.
 
 The F test asks only whether an added source explains more than noise would. In a clear average it nearly always does,
 by making up for the grid's coarseness and for the errors of the head model. So that test alone counts no sources.
@@ -21,7 +21,7 @@ _APART_MM = 25.0  # nearer dipoles describe one patch of cortex
 REGION_SHARE = 0.9  # of what the best dipole explains; about 10 mm round a clear, shallow one
 _REGION_REACH_MM, _REGION_STEP_MM = 42.0, 3.5  # 15,000 points
 _UNDER_SKULL_MM = 5.0  # as the grid: nearer than this, boundary elements are coarse
-_DELTA_MM = 0.05  # for slopes: far above rounding, far below the fit's precision
+_DELTA_MM = 0.05  # for the Jacobian: far above rounding, far below the fit's precision
 _MOST_STEPS = 20  # from the best grid points a fit settles in under ten
 
 

@@ -42,7 +42,7 @@ def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None 
 
 
 def maps_on_anatomy(scan: Scan, kind: TypeScan) -> Figure:
-    """A row for each map, in planes of the head model's own axes."""
+    """Draw a row of slices for each map, in planes of the head model's own axes."""
     grid, to_head = scan.grid, np.linalg.inv(scan.head.anatomy_affine)
     anatomy = scan.placement.anatomy.moved(to_head) if scan.placement.anatomy else _plain_brain(scan.head)
     titles = [*(order_title(result.order) for result in kind.orders), "MUSIC", "eLORETA"]
@@ -98,7 +98,7 @@ def _density(f: Array, dof: tuple[float, float], scale: float) -> Array:
 
 
 def time_courses(kind: TypeScan) -> Figure:
-    """One panel for each map that is not blank."""
+    """Draw the peaks' moments over time, in one panel for each map that is not blank."""
     orders = [result for result in kind.orders if result.peaks]
     figure, times_ms = new_figure(3.4 * len(orders), 2.6), 1e3 * kind.spikes.average.times_s
     for axes, result in zip(figure.subplots(1, len(orders), squeeze=False)[0], orders, strict=True):

@@ -29,7 +29,7 @@ class Grid:
         return cls(points_mm, spacing_mm)
 
     def volume(self, values: Array) -> Volume:
-        """One value for each point; zero elsewhere, and in a border one voxel wide."""
+        """Put one value for each point into a volume; zero elsewhere, and in a border one voxel wide."""
         grid = box(self.points_mm.min(0) - self.spacing_mm, self.points_mm.max(0) + self.spacing_mm, self.spacing_mm)
         volume = np.zeros(grid.values.shape)
         volume[*np.rint((self.points_mm - grid.affine[:3, 3]) / self.spacing_mm).astype(int).T] = values

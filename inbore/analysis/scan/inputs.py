@@ -108,7 +108,7 @@ class _SessionSpikes:
 
 
 class _EvokedFile:
-    """Each condition is one average spike; its background is what lies well before and after it."""
+    """An MNE evoked file. Each condition is one average spike; its background is what lies well before and after it."""
 
     def __init__(self, path: Path, positions: str | None) -> None:
         import mne

@@ -42,7 +42,7 @@ def _load(flat: Array, at: int, step: int) -> Matrix:
 
 @_inlined
 def _store_lower(flat: Array, at: int, m: Matrix) -> None:
-    """Of a symmetric matrix, only this triangle is ever read."""
+    """Store the lower triangle, which is all that is ever read of a symmetric matrix."""
     flat[np.uintp(at)], flat[np.uintp(at + 3 * LANES)], flat[np.uintp(at + 4 * LANES)] = m[0][0], m[1][0], m[1][1]
     flat[np.uintp(at + 6 * LANES)], flat[np.uintp(at + 7 * LANES)], flat[np.uintp(at + 8 * LANES)] = m[2]
 
@@ -112,7 +112,7 @@ def _solved(lower: Row, m: Matrix) -> Matrix:
 
 @_inlined
 def _gain(s: Matrix, m: Matrix) -> tuple[Row, Row, Matrix, float, float]:
-    """For a point left with the blocks s and m: s factored, m in that basis, what it explains, and how ill s is."""
+    """For a point with the blocks s and m: s factored, m in that basis, what it explains, and s's condition."""
     lower, scales = _factor(s)
     m = (m[0][0], m[1][0], m[2][0]), (m[1][0], m[1][1], m[2][1]), m[2]
     h = _solved(lower, _transposed(_solved(lower, m)))
@@ -146,7 +146,7 @@ def _fit_thirds(
     work: Array,
     out: Array,
 ) -> int:
-    """The residuals of one pair with every third point of a tile. Returns how many are doubtful, and left as -1."""
+    """Fill in one pair's residuals with every third point of a tile. Returns how many are inexact, and left as -1."""
     s_j = _less_product(_IDENTITY, g_ij, g_ij)
     lower, scales, h, explained, ill_j = _gain(s_j, _less_product(_less_product(own_j, g_ij, b_ij), b_ij, g_ij))
     left -= explained
@@ -177,7 +177,7 @@ def _fit_thirds(
 
 @_compiled
 def direct_residual(bases: Array, data: Array, points: tuple[int, int, int]) -> float:
-    """By Gram-Schmidt on the lead fields themselves: slow, but exact for points that are nearly or wholly alike."""
+    """One triple's residual by Gram-Schmidt on the lead fields: slow, but exact for points nearly or wholly alike."""
     found, rest = np.zeros((9, bases.shape[2])), data.copy()
     for index in range(9):
         vector = found[index]
@@ -217,7 +217,7 @@ def fill_residuals(
     third: int,
     out: Array,
 ) -> None:
-    """`out[j - first - 1, i - first, k - third]` for i < j < k, and infinity elsewhere.
+    """Fill `out[j - first - 1, i - first, k - third]` with the residual of i < j < k, and with infinity elsewhere.
 
     `points`: the bases (points, 3, channels), their own cross blocks (points, 9), and the data (samples, channels).
     `tile`: the gram and cross blocks of every point with the third points (points, 9 × LANES), and the thirds' own.

@@ -35,7 +35,7 @@ def covariance(background: Background) -> Array:
 
 
 def whitener(noise_covariance: Array, rank: int | None = None) -> Array:
-    """(rank, channels), eq. 10. Blind to what the noise lacks, it also takes the reference out of lead fields."""
+    """The whitening matrix (rank, channels) of eq. 10. It omits what the noise lacks, and so removes the reference."""
     variances, directions = np.linalg.eigh(noise_covariance)
     filled = variances[variances > _EMPTY_DIRECTION * variances[-1]]
     if rank is None:
@@ -45,7 +45,7 @@ def whitener(noise_covariance: Array, rank: int | None = None) -> Array:
 
 
 def held_out(background: Background, rank: int) -> Iterator[tuple[Array, Array]]:
-    """Each fold whitened by the others, and that whitener.
+    """Yield each fold whitened by the covariance of the others, and that whitening matrix.
 
     The paper whitens the background with its own covariance, which fits it better than it will the noise in the spike.
     Thresholds found that way are too low when the background is short.
@@ -56,13 +56,13 @@ def held_out(background: Background, rank: int) -> Iterator[tuple[Array, Array]]
 
 
 def f_per_gain(rank: int, order: int) -> float:
-    """Eq. 6: F is this times (smaller model's residual - residual) / residual."""
+    """The factor of eq. 6: F is this times (smaller model's residual - residual) / residual."""
     return (rank - 3 * order) / 3
 
 
 @dataclass(frozen=True)
 class Null:
-    """The bootstrap's F values, and the distribution `scale` × F(`dof`) fitted to their upper half."""
+    """The null distribution: the bootstrap's F values, and `scale` × F(`dof`) fitted to their upper half."""
 
     draws: Array
     dof: tuple[float, float]
@@ -71,7 +71,7 @@ class Null:
     """The degrees of freedom that F has in white noise."""
 
     def threshold(self, combinations: int) -> float:
-        """With Bonferroni's correction."""
+        """The F that is significant after Bonferroni's correction for this many combinations."""
         numerator, denominator = self.dof
         share = special.betaincinv(denominator / 2, numerator / 2, ALPHA / combinations)  # exact far into the tail
         return float(self.scale * denominator / numerator * (1 / share - 1))
@@ -80,7 +80,7 @@ class Null:
 def bootstrap(
     background: Background, models: Sequence[Array], samples: int, block: int, rank: int, rng: np.random.Generator
 ) -> list[Null]:
-    """For each of the best models of 1, 2, ... sources, given as (channels, 3 × sources) lead fields."""
+    """Block-bootstrap the null F of the best models of 1, 2, ... sources: (channels, 3 × sources) lead fields."""
     residuals = np.concatenate([_block_residuals(*fold, models, block) for fold in held_out(background, rank)])
     whole, part = divmod(samples, block)
     picks = rng.integers(len(residuals), size=(DRAWS, whole + 1))
@@ -101,7 +101,7 @@ def _block_residuals(noise: Array, whiten: Array, models: Sequence[Array], block
 
 
 def fit_null(draws: Array, white_dof: tuple[int, int]) -> Null:
-    """By the simplex method, on a histogram whose first bin is the whole lower half.
+    """Fit a scaled F distribution by the simplex method, to a histogram whose first bin is the whole lower half.
 
     Only the upper tail sets a threshold, and the best models are not nested, so the lower one can fall below zero.
     Correlated noise can only lose degrees of freedom, which bounds the search.

@@ -12,7 +12,7 @@ from inbore.report.page import embed, write_page
 
 
 def verdicts(scan: Scan) -> list[str]:
-    """One for each type, for the page and the terminal."""
+    """Sum up each type in a sentence or two, for the page and the terminal."""
     found = [(kind.spikes, _verdict(scan, kind)) for kind in scan.types]
     found += [(kind, "They are generalised, so no dipole is fitted: one would mislead.") for kind in scan.generalised]
     return [f"{kind.title}, {kind.average.count} spikes. {text}" for kind, text in found]

@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
 
 class Search:
-    """`lead_fields` is (channels, points, 3) and `data` (samples, channels), both whitened."""
+    """An exhaustive search. `lead_fields` is (channels, points, 3) and `data` (samples, channels), both whitened."""
 
     def __init__(self, lead_fields: Array, data: Array, progress: Progress = silent) -> None:
         self.points = lead_fields.shape[1]
@@ -153,7 +153,7 @@ def _batches(start: int, stop: int) -> list[range]:
 
 
 def _later(third: int, stop: int, first: int) -> int:
-    """The triples of a tile whose first point is `first` or beyond."""
+    """Count the triples of a tile whose first point is `first` or beyond."""
     return comb(stop - first, 3) - comb(max(third - first, 0), 3)
 
 

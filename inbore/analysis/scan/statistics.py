@@ -34,7 +34,7 @@ class OrderMap:
     order: int
     best: tuple[int, ...]
     f: float
-    """Of the best combination, against the best with one source fewer."""
+    """The F of the best combination, against the best with one source fewer."""
     threshold: float
     explained: float
     """The best combination's share of the whitened data's energy."""
@@ -71,7 +71,7 @@ class Problem:
 
 
 def channels_needed(sources: int) -> int:
-    """Three for each source, one for the reference, and one to leave a residual."""
+    """The fewest channels for a scan: three for each source, one for the reference, and one to leave a residual."""
     return 3 * sources + 2
 
 
@@ -87,7 +87,7 @@ def statistical_maps(
     seed: int = 0,
     progress: Progress = silent,
 ) -> list[OrderMap]:
-    """`lead_fields` is (channels, points, 3) in µV per nA·m."""
+    """Make the map for 1, 2, ... `sources`. `lead_fields` is (channels, points, 3) in µV per nA·m."""
     whiten, rank = problem.whiten, len(problem.whiten)
     if rank + 1 < channels_needed(sources):
         raise InputError(
@@ -116,7 +116,7 @@ def statistical_maps(
 
 
 def _time_courses(points: list[int], order: int, fields: Array, data: Array, window: slice) -> list[Peak]:
-    """Each peak is fitted together with the strongest others, `order` sources in all."""
+    """Fit each peak's moments together with the strongest other peaks, `order` sources in all."""
     peaks = []
     for point in points:
         together = [point, *(other for other in points if other != point)][:order]

@@ -57,7 +57,7 @@ class Examination:
 
 
 def examine(session: Session, options: Options, out: Path, progress: Progress = silent) -> Examination:
-    """The detailed results go into `bold`, `scan` and `maps` under `out`."""
+    """Run the whole study. The detailed results go into `bold`, `scan` and `maps` under `out`."""
     electrodes = averages.good_electrodes(session, options.electrodes)
     findings = _findings(session, electrodes, progress)
     with work_folder(out, ("bold", "scan", "maps")) as work:  # no half of a study stays in the way of the next try

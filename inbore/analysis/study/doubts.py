@@ -10,7 +10,7 @@ BAD_SHARE = 0.1  # of a run's EEG
 
 
 def doubts(exam: Examination) -> list[str]:
-    """The gravest first. Lesser remarks of the single analyses are in `remarks`."""
+    """The warnings that bear on the result, the gravest first. Lesser ones of the single analyses are in `remarks`."""
     session = exam.session
     found = [*exam.space.warnings, *_on_review(exam.findings), *_on_counts(exam.findings), *_on_runs(exam)]
     if not session.complete:

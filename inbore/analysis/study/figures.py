@@ -89,7 +89,7 @@ def signals(exam: Examination, finding: Localisation) -> Figure | None:
 
 
 def _draw_seizure(traces: Axes, scalp: Axes, exam: Examination, seizure: Event) -> None:
-    """Seizures do not line up well enough to be averaged, so the longest stands for them."""
+    """Draw one seizure's traces and RMS map. Seizures line up too poorly to be averaged, so the longest is given."""
     session, layout = exam.session, exam.session.layout
     start = max(layout.samples(seizure.onset_s - _SEIZURE_BEFORE_S), 0)
     stop = min(layout.samples(seizure.onset_s + _SEIZURE_SHOWN_S), session.samples)

@@ -54,7 +54,7 @@ def summarise(exam: Examination) -> dict[str, Any]:
 
 
 def run_rows(exam: Examination) -> list[dict[str, Any]]:
-    """The GLM's, each with the name of its series."""
+    """The GLM's row for each run, with the name of its series."""
     if exam.glm is None:
         return []
     names = {run.path: run.name for run in exam.export.runs}

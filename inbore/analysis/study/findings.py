@@ -19,7 +19,7 @@ class Place:
     """None in BOLD images that could not be registered."""
 
     def distance_mm(self, points_mm: Array) -> float:
-        """To the nearest of them."""
+        """The distance to the nearest of these (n, 3) points."""
         return float(np.linalg.norm(np.reshape(points_mm, (-1, 3)) - self.position_mm, axis=1).min())
 
 
@@ -35,13 +35,13 @@ class BoldCluster(Place):
 @dataclass(frozen=True)
 class Bold:
     events: int
-    """Those that fell in the runs."""
+    """The number of events that fell in the runs."""
     t: Volume
     significant: Volume
     clusters: list[BoldCluster]
     """Of both signs, the strongest first."""
     response: MeanResponse | None
-    """In the strongest cluster."""
+    """The mean response in the strongest cluster."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ class Dipole(Place):
     extent: Volume
     """Where one dipole fits nearly as well."""
     several: list[Place]
-    """Two that together explain clearly more; else none."""
+    """Two dipoles that together explain clearly more; else empty."""
 
 
 @dataclass
 class Localisation:
     name: str
-    """That of the GLM's condition, and the start of its files' names."""
+    """The name of the GLM's condition, and the start of its files' names."""
     title: str
     events: list[Event]
     generalised: bool = False
@@ -66,7 +66,7 @@ class Localisation:
     density: Volume | None = None
     density_peak: Place | None = None
     no_dipole: str = ""
-    """Why there is none."""
+    """Why there is no dipole."""
 
     @property
     def clusters(self) -> list[BoldCluster]:

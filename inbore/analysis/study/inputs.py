@@ -12,7 +12,7 @@ _MOST_LISTED = 8  # series in a message
 
 
 def find_images(images: Path, anatomy: Path | None, work: Path, progress: Progress) -> tuple[Export, Volume | None]:
-    """`anatomy` is a NIfTI file, or DICOM: a folder, or one enhanced file."""
+    """Sort the export, and read the T1. `anatomy` is a NIfTI file, or DICOM: a folder, or one enhanced file."""
     export = sort_export([images], work, progress)
     if not export.runs:
         raise InputError(f"There is no BOLD run in {images}. {_content(export)} Give the scanner's whole export.")

@@ -23,7 +23,7 @@ _REPORTS = {"bold": "BOLD maps", "scan": "dipole scan", "maps": "Laplacians and 
 
 
 def verdicts(exam: Examination) -> list[dict[str, str]]:
-    """For the page and the terminal."""
+    """The sentences that sum up each finding, for the page and the terminal."""
     return [
         {
             "title": f"{finding.title}: {words.count_text(finding)}.",
@@ -77,7 +77,7 @@ def _embedded(figure: Figure | None) -> str | None:
 
 
 def _link(path: Path, start: Path) -> str | None:
-    """None for a file that is missing, or on another drive."""
+    """A relative URL from `start` to `path`; None for a file that is missing, or on another drive."""
     try:
         return quote(Path(os.path.relpath(path.resolve(strict=True), start.resolve())).as_posix())
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""The one space in which a study is told: the T1's, or the best stand-in for it."""
+"""The one space in which a study is reported: the T1's, or the best substitute for it."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -25,16 +25,16 @@ class Space:
     name: Literal["T1", "mean BOLD image", "MNI template"]
     anatomy: Volume
     template_affine: Array
-    """From MNI space."""
+    """(4, 4) from MNI space."""
     bold_affine: Array | None
-    """From the BOLD images; None if they fit nothing, and so stay in a space of their own."""
+    """(4, 4) from the BOLD images; None if they fit nothing, and so stay in a space of their own."""
     agreements: dict[str, float] = field(default_factory=dict)
-    """Of each registration that is used."""
+    """The `Registration.agreement` of each registration that is used."""
     warnings: list[str] = field(default_factory=list)
 
 
 def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Space:
-    """No fit that failed is used, and each is told among the doubts."""
+    """Register to the T1, else to the mean BOLD image, else use MNI space. Each failed fit gives a warning."""
     task, on_t1 = "Registering the images", None
     progress(task, 0, 3)
     if t1 is None:
@@ -70,7 +70,7 @@ def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Spac
 
 
 def head_in(space: Space, electrodes: Electrodes, given: str | None, progress: Progress) -> Head:
-    """One that is `given` must have been made from the same T1."""
+    """Fit a head model to the space, or load the `given` one, which must have been made from the same T1."""
     if given is None:
         shape = fitted_shape(space.template_affine, space.anatomy if space.name == "T1" else None)
         return solve_head(f"fitted to the {space.name}", shape, electrodes, progress)
