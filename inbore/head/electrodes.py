@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,7 @@ from inbore.head.caps import cap_files, read_cap, standard_sites
 from inbore.head.position_files import Positions, read_positions
 
 FEWEST = 4
-"""Fewer points define no sphere."""
+"""The fewest electrodes that define a sphere."""
 
 _OTHER_NAMES = {
     "FIDNZ": "NZ",
@@ -33,8 +33,8 @@ _OTHER_NAMES = {
 _LANDMARKS = {"NZ", "LPA", "RPA", "CZ"}
 _COS_ASTRAY = np.cos(np.radians(30))  # further from its site than any cap's placement explains
 _OFF_SPHERE = 0.6  # of the radius: the cheeks and neck of a dense net lie within this
-_FAR_FROM_MIDDLE = 4.0  # times the usual distance; it shows a stray even where a second one spoils the sphere
-_MOST_STRAYS = 0.15  # with more, it is the whole file that is wrong
+_FAR_FROM_MIDDLE = 4.0  # times the usual distance; it shows an outlier even where a second one spoils the sphere
+_MOST_OUTLIERS = 0.15  # with more, it is the whole file that is wrong
 _TINY = 1e-12  # for the vertex, which has no direction across
 _FLATTEST = 0.02  # thickness over width: flatter positions are a drawing of the cap
 _HEAD_RADIUS_MM = 90.0  # tells metres, centimetres and millimetres apart
@@ -59,7 +59,7 @@ class Electrodes:
         return len(self.columns)
 
     def subset(self, keep: Array) -> "Electrodes":
-        """Those picked by a mask or by indices."""
+        """The electrodes picked by a mask or by indices."""
         picked = np.arange(len(self))[keep]
         labels = tuple(self.labels[i] for i in picked)
         return Electrodes(
@@ -67,14 +67,10 @@ class Electrodes:
         )
 
     def flat(self) -> Array:
-        """(electrodes, 2), seen from above with the nose up; the equator is the unit circle."""
-        return flatten(self.directions)
-
-
-def flatten(directions: Array) -> Array:
-    across = np.hypot(directions[:, 0], directions[:, 1])
-    radius = np.arctan2(across, directions[:, 2]) / (np.pi / 2)
-    return directions[:, :2] * (radius / np.maximum(across, _TINY))[:, None]
+        """Project to (electrodes, 2), seen from above with the nose up; the equator is the unit circle."""
+        across = np.hypot(self.directions[:, 0], self.directions[:, 1])
+        radius = np.arctan2(across, self.directions[:, 2]) / (np.pi / 2)
+        return self.directions[:, :2] * (radius / np.maximum(across, _TINY))[:, None]
 
 
 def from_labels(labels: Sequence[str]) -> Electrodes:
@@ -83,7 +79,7 @@ def from_labels(labels: Sequence[str]) -> Electrodes:
 
 
 def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
-    """`electrodes` is a cap's name or a file. Unknown positions are a warning; an unusable cap or file is an error."""
+    """Find the EEG channels' positions. Unknown ones are a warning; an unusable cap or file is an error."""
     columns = layout.indices("eeg")
     channels = [layout.channels[column] for column in columns]
     keys = [site_key(channel.label) for channel in channels]
@@ -97,17 +93,17 @@ def locate(layout: Layout, electrodes: str | None = None) -> Electrodes:
     if len(found) < FEWEST:
         found = {}
     unplaced = [channel.label for index, channel in enumerate(channels) if index not in found.values()]
-    located = Electrodes(
+    return Electrodes(
         columns[list(found.values())],
         tuple(channels[index].label for index in found.values()),
         np.array([directions[key] for key in found]).reshape(-1, 3),
         np.array([measured.get(key, np.full(3, np.nan)) for key in found]).reshape(-1, 3),
+        (*notes, *_about_unplaced(unplaced, len(found))),
     )
-    return replace(located, warnings=(*notes, *_about_unplaced(unplaced, len(found))))
 
 
 def fit_sphere(points: Array) -> tuple[Array, float]:
-    """Centre and radius, by least squares."""
+    """The centre and radius of the least-squares sphere through (n, 3) points."""
     solution = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], (points**2).sum(axis=1))[0]
     return solution[:3], float(np.sqrt(solution[3] + solution[:3] @ solution[:3]))
 
@@ -120,7 +116,7 @@ def site_key(label: str) -> str:
 
 
 def _is_ten_twenty(keys: list[str]) -> bool:
-    """BioSemi's banks A1..A32, B1.., C1.. hold names that mean other places in the 10-20 system."""
+    """Whether these are 10-20 names. BioSemi's banks A1..A32, B1.., C1.. use some of them for other places."""
     return sum(bool(re.fullmatch(r"[A-D]\d+", key)) and key not in standard_sites() for key in keys) < 8
 
 
@@ -138,11 +134,10 @@ def _from_choice(choice: str, keys: list[str]) -> tuple[Positions, Positions, li
             f"Only {matched} of the {len(keys)} EEG channels ({', '.join(keys[:3])}, ...) are in {choice} "
             f"({', '.join(list(given)[-3:])}, ...). Give --electrodes a cap or file with the recording's labels."
         )
-    points, strays = _without_strays(points, choice)
+    points, outliers = _without_outliers(points, choice)
     if not _covers_a_head(points):
         raise InputError(f"The positions in {choice} do not lie on a head. Give x, y, z in three dimensions.")
-    measured, directions, notes = _on_sphere(points, choice)
-    return measured, directions, strays + notes
+    return _on_sphere(points, choice, outliers)
 
 
 def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, Positions, list[str]]:
@@ -150,17 +145,16 @@ def _from_source(channels: list[Channel], keys: list[str]) -> tuple[Positions, P
     points = {key: xyz for key, xyz in given.items() if np.isfinite(xyz).all() and xyz.any()}
     if len(points) < FEWEST:
         return {}, {}, []
-    points, strays = _without_strays(points, "the recording")
+    points, outliers = _without_outliers(points, "the recording")
     if not _covers_a_head(points):
         return {}, {}, ["The recording's electrode positions do not lie on a head, so the labels are used instead."]
-    measured, directions, notes = _on_sphere(points, "the recording")
-    return measured, directions, strays + notes
+    return _on_sphere(points, "the recording", outliers)
 
 
-def _without_strays(points: Positions, source: str) -> tuple[Positions, list[str]]:
-    """One mistyped row would pull the sphere, and so every direction, towards itself."""
+def _without_outliers(points: Positions, source: str) -> tuple[Positions, list[str]]:
+    """Drop points far off the head, with a warning. One mistyped row would pull the sphere, and so every direction."""
     kept = dict(points)
-    for _ in range(int(_MOST_STRAYS * len(points))):
+    for _ in range(int(_MOST_OUTLIERS * len(points))):
         middle = np.median(list(kept.values()), axis=0)
         furthest = max(kept, key=lambda key: float(np.linalg.norm(kept[key] - middle)))
         centre, radius = fit_sphere(np.array([xyz for key, xyz in kept.items() if key != furthest]))
@@ -169,9 +163,9 @@ def _without_strays(points: Positions, source: str) -> tuple[Positions, list[str
         if not too_far and distances.max() < _FAR_FROM_MIDDLE * np.median(distances):
             break
         del kept[furthest]
-    strays = [key for key in points if key not in kept]
-    note = f"In {source}, the position of {_some(strays)} lies far off the head, and is not used. Check it."
-    return kept, [note] if strays else []
+    outliers = [key for key in points if key not in kept]
+    note = f"In {source}, the position of {_some(outliers)} lies far off the head, and is not used. Check it."
+    return kept, [note] if outliers else []
 
 
 def _covers_a_head(points: Positions) -> bool:
@@ -183,21 +177,20 @@ def _covers_a_head(points: Positions) -> bool:
     return bool(np.abs(np.linalg.norm(xyz - centre, axis=1) - radius).max() < _OFF_SPHERE * radius)
 
 
-def _on_sphere(points: Positions, source: str) -> tuple[Positions, Positions, list[str]]:
-    """The points in mm, their directions once turned to the standard axes, and warnings."""
+def _on_sphere(points: Positions, source: str, notes: list[str]) -> tuple[Positions, Positions, list[str]]:
+    """The points in mm, their directions once turned to the standard axes, and `notes` with any further warnings."""
     keys, xyz = list(points), np.array(list(points.values()))
     centre, radius = fit_sphere(xyz)
     directions = (xyz - centre) / np.linalg.norm(xyz - centre, axis=1, keepdims=True)
     known = standard_sites().keys() if _is_ten_twenty(keys) else _LANDMARKS
     anchors = [index for index, key in enumerate(keys) if key in known]
-    notes = []
     if len(anchors) >= 3:
         sites = np.array([standard_sites()[keys[index]] for index in anchors])
-        turn = _best_turn(directions[anchors], sites)
+        rotation = _procrustes(directions[anchors], sites)
         # Makers mark a net's landmarks loosely: alone, they settle which axis is which, but no slight tilt.
-        if {keys[index] for index in anchors} - _LANDMARKS or np.trace(turn) < 1 + 2 * _COS_ASTRAY:
-            directions = directions @ turn
-        if np.linalg.det(turn) < 0:
+        if {keys[index] for index in anchors} - _LANDMARKS or np.trace(rotation) < 1 + 2 * _COS_ASTRAY:
+            directions = directions @ rotation
+        if np.linalg.det(rotation) < 0:
             notes.append(f"The positions in {source} are a mirror image of what their labels say, and were flipped.")
         agreement = (directions[anchors] * sites).sum(axis=1)
         astray = [keys[i] for i, cosine in zip(anchors, agreement, strict=True) if cosine < _COS_ASTRAY]
@@ -208,7 +201,7 @@ def _on_sphere(points: Positions, source: str) -> tuple[Positions, Positions, li
     return dict(zip(keys, xyz * to_mm, strict=True)), dict(zip(keys, directions, strict=True)), notes
 
 
-def _best_turn(directions: Array, sites: Array) -> Array:
+def _procrustes(directions: Array, sites: Array) -> Array:
     """The rotation that brings directions nearest to their sites; a reflection only where it is clearly needed."""
     left, strength, right = np.linalg.svd(directions.T @ sites)
     if np.linalg.det(left @ right) < 0 and (len(sites) < FEWEST or strength[2] < _LEAST_DEPTH * strength[0]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from inbore.core.types import Array
 from inbore.dsp.compiled import part
-from inbore.head.sphere import Sphere, stand_ins
+from inbore.head.sphere import Sphere, berg_parameters
 
 _TINY_MM2 = 1e-6  # keeps the field finite for a dipole on an electrode
 _BELOW_LAST = 1.000001  # cells from the table's end, so that the point above still exists
@@ -30,7 +30,7 @@ class LeadKernel(NamedTuple):
 
 
 def sphere_kernel(sphere: Sphere, directions: Array) -> LeadKernel:
-    scales, gains = stand_ins(sphere)
+    scales, gains = berg_parameters(sphere)
     return LeadKernel(
         np.array(directions, float, order="C"),
         float(sphere.radii_mm[-1]),
@@ -64,7 +64,7 @@ def lead_at(kernel: LeadKernel, x: float, y: float, z: float, out: Array) -> Non
 
 @part
 def eccentricity_at(kernel: LeadKernel, x: float, y: float, z: float) -> float:
-    """0 at the brain's centre, 1 at its surface, more beyond."""
+    """A point's eccentricity: 0 at the brain's centre, 1 at its surface, more beyond."""
     if not kernel.table.size:
         return math.sqrt(x * x + y * y + z * z) / kernel.brain_radius_mm
     total = 0.0

@@ -1,6 +1,5 @@
 """Triangle meshes of an anatomy, finer near its defects, and the compartments they bound."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 from inbore.core.errors import InputError
 from inbore.core.types import Array
 from inbore.head.anatomy import CLEARANCE_MM, USUAL_MESH_MM, Anatomy, Hole, Resection, circle
-from inbore.head.surfaces import Surface, pierce, spread_directions, unit
+from inbore.head.surfaces import Surface, ray_cast, spread_directions, unit
 
 _GROWTH = 0.35  # mm of triangle side gained for each mm from a rim
 _GAP = 0.76  # gives about as many vertices as equilateral triangles of the wanted side have
@@ -27,7 +26,7 @@ _DENSE_ANGLE = 0.5  # radians beyond a rim, where the triangles have grown to th
 
 
 class Mesh(NamedTuple):
-    """Triangles turn anticlockwise as seen from outside."""
+    """A triangle mesh. Triangles turn anticlockwise as seen from outside."""
 
     vertices_mm: Array
     triangles: Array
@@ -41,19 +40,19 @@ class Compartment(NamedTuple):
 
 @dataclass
 class Geometry:
-    """Meshes that meet share the vertices of their rim exactly."""
+    """Named meshes, and the compartments they bound. Meshes that meet share the vertices of their rim exactly."""
 
     meshes: dict[str, Mesh] = field(default_factory=dict)
     compartments: dict[str, Compartment] = field(default_factory=dict)
 
 
 def build_geometry(anatomy: Anatomy) -> Geometry:
-    """There is always a mesh named "scalp" and a compartment named "brain"."""
+    """Mesh an anatomy. There is always a mesh named "scalp" and a compartment named "brain"."""
     geometry = Geometry()
     inside_skull, outside_skull = _add_skull(geometry, anatomy)
-    directions, _ = _directions(anatomy, _scalp_side(anatomy), keep_rims=False)
+    directions, _ = _directions(anatomy, skull=False)
     triangles = hull_triangles(directions)
-    geometry.meshes["scalp"] = Mesh(_drape(anatomy.scalp, directions, triangles), triangles)
+    geometry.meshes["scalp"] = Mesh(_lifted_vertices(anatomy.scalp, directions, triangles), triangles)
     cavities = [_add_resection(geometry, anatomy, number, inside_skull) for number in range(len(anatomy.resections))]
     geometry.compartments["brain"] = Compartment(anatomy.conductivities[0], inside_skull, cavities)
     geometry.compartments["skin"] = Compartment(anatomy.conductivities[2], [("scalp", 1)], [outside_skull])
@@ -61,10 +60,10 @@ def build_geometry(anatomy: Anatomy) -> Geometry:
 
 
 def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
-    """The bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
-    directions, rims = _directions(anatomy, _skull_side(anatomy), keep_rims=True)
+    """Mesh the bone and its holes. Returns their inner and outer surface, which share one pattern of triangles."""
+    directions, rims = _directions(anatomy, skull=True)
     triangles = hull_triangles(directions)
-    inner, outer = (_drape(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
+    inner, outer = (_lifted_vertices(surface, directions, triangles) for surface in (anatomy.brain, anatomy.skull))
     inside, outside, bone = [("inner", 1)], [("outer", 1)], [("outer", 1)]
     inner_left, outer_left = np.ones(len(triangles), bool), np.ones(len(triangles), bool)
     for number, (hole, rim) in enumerate(zip(anatomy.holes, rims, strict=True)):
@@ -91,13 +90,13 @@ def _add_skull(geometry: Geometry, anatomy: Anatomy) -> tuple[Closed, Closed]:
 
 
 def hull_triangles(points: Array) -> Array:
-    """The convex hull. Of unit vectors, this is their Delaunay triangulation on the sphere."""
+    """The convex hull's triangles, facing out. Of unit vectors, this is their Delaunay triangulation on the sphere."""
     triangles = ConvexHull(points).simplices
     inward = np.linalg.det((points - points.mean(axis=0))[triangles]) < 0
     return np.where(inward[:, None], triangles[:, ::-1], triangles)
 
 
-def _drape(surface: Surface, directions: Array, triangles: Array) -> Array:
+def _lifted_vertices(surface: Surface, directions: Array, triangles: Array) -> Array:
     """Vertices just outside a surface, so that the flat triangles lie on it on average.
 
     Large triangles sag further than small ones, and the layers would otherwise be thicker or thinner where the mesh
@@ -130,18 +129,18 @@ def _add_resection(geometry: Geometry, anatomy: Anatomy, number: int, inside_sku
     side_mm = anatomy.mesh_mm * min(radius_mm / USUAL_MESH_MM / _SIDES_PER_RADIUS, _COARSEST_CAVITY)
     directions = spread_directions(_vertex_count(min(radius_mm, anatomy.brain.radius_mm), side_mm))
     mesh = Mesh(resection.wall(anatomy.brain, unit(directions * resection.radii_mm)), hull_triangles(directions))
-    _draw_back(mesh, resection, [geometry.meshes[part] for part, _ in inside_skull], anatomy.brain.centre_mm)
+    _shrink_cavity(mesh, resection, [geometry.meshes[part] for part, _ in inside_skull], anatomy.brain.centre_mm)
     geometry.meshes[name] = mesh
     geometry.compartments[name] = Compartment(resection.conductivity, [(name, 1)], [])
     return [(name, 1)]
 
 
-def _draw_back(cavity: Mesh, resection: Resection, skull: list[Mesh], centre_mm: Array) -> None:
+def _shrink_cavity(cavity: Mesh, resection: Resection, skull: list[Mesh], centre_mm: Array) -> None:
     """Shrink a cavity where its flat triangles would cut through a ridge of the skull's base."""
     suspects = cavity.triangles
     for _ in range(_MOST_SHRINKS):
         probes = (_PROBES @ cavity.vertices_mm[suspects]).reshape(-1, 3) - centre_mm
-        room = np.min([pierce(part.vertices_mm - centre_mm, part.triangles, unit(probes)) for part in skull], axis=0)
+        room = np.min([ray_cast(part.vertices_mm - centre_mm, part.triangles, unit(probes)) for part in skull], axis=0)
         close = (room - np.linalg.norm(probes, axis=1) < CLEARANCE_MM / 2).reshape(len(suspects), -1).any(axis=1)
         if not close.any():
             return
@@ -156,56 +155,49 @@ def _vertex_count(radius_mm: float, side_mm: float) -> int:
 
 
 def _from_rim_mm(anatomy: Anatomy, hole: Hole, directions: Array) -> Array:
-    """Along the skull; negative inside the hole."""
+    """The distance from a hole's rim along the skull; negative inside the hole."""
     angle = np.arccos(np.clip(directions @ hole.direction, -1, 1))
     return (angle / anatomy.half_angle(hole) - 1) * hole.diameter_mm / 2
 
 
-def _skull_side(anatomy: Anatomy) -> Callable[[Array], Array]:
-    """The wanted side of the skull's triangles in each direction, in mm."""
-    walls = [resection.wall(anatomy.brain, spread_directions(200)) for resection in anatomy.resections]
-
-    def side_mm(directions: Array) -> Array:
-        sides = [np.full(len(directions), anatomy.mesh_mm)]
-        for hole in anatomy.holes:
-            sides.append(anatomy.rim_mm(hole) + _GROWTH * np.abs(_from_rim_mm(anatomy, hole, directions)))
-        for wall in walls:
-            gap = np.linalg.norm(anatomy.brain.at(directions)[:, None] - wall, axis=2).min(axis=1)
-            sides.append(anatomy.mesh_mm / 2 + _GROWTH * gap)
-        return np.min(sides, axis=0)
-
-    return side_mm
+def _skull_side_mm(anatomy: Anatomy, directions: Array) -> Array:
+    """The wanted side of the skull's triangles in each direction."""
+    sides = [np.full(len(directions), anatomy.mesh_mm)]
+    for hole in anatomy.holes:
+        sides.append(anatomy.rim_mm(hole) + _GROWTH * np.abs(_from_rim_mm(anatomy, hole, directions)))
+    for resection in anatomy.resections:
+        wall = resection.wall(anatomy.brain, spread_directions(200))
+        gap = np.linalg.norm(anatomy.brain.at(directions)[:, None] - wall, axis=2).min(axis=1)
+        sides.append(anatomy.mesh_mm / 2 + _GROWTH * gap)
+    return np.min(sides, axis=0)
 
 
-def _scalp_side(anatomy: Anatomy) -> Callable[[Array], Array]:
-    def side_mm(directions: Array) -> Array:
-        sides = [np.full(len(directions), anatomy.mesh_mm)]
-        for hole in anatomy.holes:
-            beyond = np.maximum(_from_rim_mm(anatomy, hole, directions), 0)
-            sides.append(_OVER_HOLE * anatomy.rim_mm(hole) + _GROWTH * beyond)
-        return np.min(sides, axis=0)
-
-    return side_mm
+def _scalp_side_mm(anatomy: Anatomy, directions: Array) -> Array:
+    sides = [np.full(len(directions), anatomy.mesh_mm)]
+    for hole in anatomy.holes:
+        beyond = np.maximum(_from_rim_mm(anatomy, hole, directions), 0)
+        sides.append(_OVER_HOLE * anatomy.rim_mm(hole) + _GROWTH * beyond)
+    return np.min(sides, axis=0)
 
 
-def _directions(anatomy: Anatomy, side_mm: Callable[[Array], Array], keep_rims: bool) -> tuple[Array, list[Array]]:
-    """Vertices at about the wanted spacing, and which of them go round each hole."""
-    radius_mm = anatomy.brain.radius_mm
+def _directions(anatomy: Anatomy, skull: bool) -> tuple[Array, list[Array]]:
+    """The vertices of skull or scalp at about the wanted spacing, and which of the skull's go round each hole."""
+    radius_mm, side_mm = anatomy.brain.radius_mm, _skull_side_mm if skull else _scalp_side_mm
     even = spread_directions(_vertex_count(radius_mm, anatomy.mesh_mm))
     if not anatomy.holes and not anatomy.resections:
         return even, []
     fixed, rims = np.zeros((0, 3)), []
-    for hole in anatomy.holes if keep_rims else ():
+    for hole in anatomy.holes if skull else ():
         count = round(np.pi * hole.diameter_mm / anatomy.rim_mm(hole))
         rims.append(len(fixed) + np.arange(count))
         fixed = np.r_[fixed, circle(hole.direction, anatomy.half_angle(hole), count)]
-    fixed = np.r_[fixed, even[side_mm(even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
+    fixed = np.r_[fixed, even[side_mm(anatomy, even) >= anatomy.mesh_mm]]  # far from a defect, the intact head's mesh
     candidates = np.concatenate([spread_directions(20 * len(even)), *(_near(anatomy, hole) for hole in anatomy.holes)])
-    return _thin(fixed, candidates, side_mm(candidates) / radius_mm), rims
+    return _farthest_point_sampling(fixed, candidates, side_mm(anatomy, candidates) / radius_mm), rims
 
 
 def _near(anatomy: Anatomy, hole: Hole) -> Array:
-    """Candidates dense enough for the small triangles in and round a hole."""
+    """Candidate vertices, dense enough for the small triangles in and round a hole."""
     step = anatomy.half_angle(hole) * anatomy.rim_mm(hole) / hole.diameter_mm / 2
     rings, angle = [hole.direction[None]], step
     while angle < min(np.pi / 2, anatomy.half_angle(hole) + _DENSE_ANGLE):
@@ -215,7 +207,7 @@ def _near(anatomy: Anatomy, hole: Hole) -> Array:
     return np.concatenate(rings)
 
 
-def _thin(fixed: Array, candidates: Array, spacing: Array) -> Array:
+def _farthest_point_sampling(fixed: Array, candidates: Array, spacing: Array) -> Array:
     """Add the candidate that lies furthest from those taken, in units of its own spacing, until none is far."""
     taken = list(fixed)
     gap = KDTree(fixed).query(candidates)[0] / spacing

@@ -15,13 +15,13 @@ _ROUNDING = 1e-12  # a ray through an edge meets both its triangles
 
 
 def unit(vectors: Array) -> Array:
-    """The zero vector points up, so that a head's very centre needs no special case."""
+    """Normalise (..., 3) vectors. The zero vector points up, so that a head's very centre needs no special case."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return np.where(length > 0, vectors / np.where(length > 0, length, 1), [0.0, 0.0, 1.0])
 
 
 def spread_directions(count: int) -> Array:
-    """Unit vectors spread evenly, along a golden spiral."""
+    """(count, 3) unit vectors spread evenly: the Fibonacci sphere."""
     index = np.arange(count) + 1 / 2
     z = 1 - 2 * index / count
     angle = np.pi * (1 + np.sqrt(5)) * index
@@ -96,7 +96,7 @@ class SmoothSurface(Surface):
     def from_mesh(cls, centre_mm: Array, vertices_mm: Array, triangles: Array) -> "SmoothSurface":
         """The mesh as seen from the centre, without detail under about 10 mm."""
         directions = spread_directions(2000)
-        radii = pierce(vertices_mm - centre_mm, triangles, directions)
+        radii = ray_cast(vertices_mm - centre_mm, triangles, directions)
         met = np.isfinite(radii)
         return cls.through_points(
             centre_mm, centre_mm + directions[met] * radii[met, None], _MESH_DEGREE, _MESH_STIFFNESS
@@ -129,7 +129,7 @@ def _harmonics(directions: Array, degree: int) -> Array:
     return np.hstack(columns)
 
 
-def pierce(vertices: Array, triangles: Array, directions: Array) -> Array:
+def ray_cast(vertices: Array, triangles: Array, directions: Array) -> Array:
     """How far rays from the origin go until they first meet a mesh; infinity for those that never do."""
     corners = vertices[triangles]
     inverse = np.linalg.inv(corners[np.abs(np.linalg.det(corners)) > _EDGE_ON_MM3]).transpose(2, 1, 0)

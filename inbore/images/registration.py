@@ -1,4 +1,4 @@
-"""Bringing the template, a T1 and a BOLD image onto each other, and knowing when that has failed.
+"""Registers the template, a T1 and a BOLD image to each other, and detects when that has failed.
 
 The brains' outlines lead the way from afar, and the detail inside them settles it: ventricles, nuclei and folds. Mutual
 information between whole images is not used: on real ones it lays the rim of a BOLD image on the scalp's fat, 20° off.
@@ -13,14 +13,14 @@ from nibabel.affines import from_matvec
 from scipy.spatial.transform import Rotation
 
 from inbore.core.types import Array
-from inbore.images.descent import Likeness, descend
+from inbore.images.optimiser import Correlation, maximise
 from inbore.images.preparation import COARSE_MM, Prepared, prepare_brain, prepare_head
 from inbore.images.volume import Volume, mni_template
 
 
 class _Detail(NamedTuple):
     sigma_mm: float
-    """Of the blur that is taken away."""
+    """The sigma of the Gaussian blur that is subtracted."""
     samples: int
 
 
@@ -29,7 +29,7 @@ _VENTRICLES = _Detail(7.0, 4000)  # what any two people have alike
 _FOLDS = _Detail(4.0, 20_000)  # what only one person's images have alike
 _OUTLINE_SAMPLES = 2000  # a smooth outline needs few
 _RIM_VOXELS = 2  # left out of the detail: any two brains correlate in their rims
-# A descent finds its way from about 15° off. Heads differ most in how far the chin is raised.
+# The optimiser finds its way from about 15° off. Heads differ most in how far the chin is raised.
 _START_DEGREES = ((0, 0, 0), (20, 0, 0), (-20, 0, 0), (35, 0, 0), (0, 18, 0), (0, -18, 0), (0, 0, 18), (0, 0, -18))
 _HEAD_TO_BRAIN = 1.13  # the spread of the upper head over that of its brain
 
@@ -57,12 +57,12 @@ _TOO_LITTLE = Registration(np.eye(4), 0.0, "one of the images shows too little o
 
 
 def register_template(image: Volume, bold: bool = False) -> Registration:
-    """From MNI space to a T1 or, with `bold`, to a mean BOLD image. It is affine."""
+    """Find the affine transform from MNI space to a T1 or, with `bold`, to a mean BOLD image."""
     return _template_to_bold(prepare_brain(image)) if bold else _template_to_t1(prepare_head(image))
 
 
 def register(bold: Volume, t1: Volume, template: Registration | None = None) -> Registration:
-    """From a mean BOLD image to the same patient's T1. It is rigid. `template` is the T1's, if that is at hand."""
+    """Find the rigid transform from a mean BOLD image to the patient's T1. `template` is the T1's fit, if at hand."""
     head = prepare_head(t1)
     template = template or _template_to_t1(head)
     if template.failure:
@@ -84,9 +84,9 @@ def _bold_to_t1(bold: Prepared, t1: Prepared) -> Registration:
         return _TOO_LITTLE
     ventricles = _detail(bold, t1, _VENTRICLES, opposite=True)
     matrix = _best([_outline(bold, t1), ventricles], _starts(bold, t1))
-    for likeness in (ventricles, _detail(bold, t1, _FOLDS, opposite=True)):
-        agreement, matrix = descend([likeness], matrix, affine=False)
-    return _judged(matrix, agreement, _LEAST_OF_BOLD_AND_T1)
+    for metric in (ventricles, _detail(bold, t1, _FOLDS, opposite=True)):
+        agreement, matrix = maximise([metric], matrix, affine=False)
+    return _checked(matrix, agreement, _LEAST_OF_BOLD_AND_T1)
 
 
 @cache
@@ -99,32 +99,32 @@ def _template_to_t1(head: Prepared) -> Registration:
         return _TOO_LITTLE
     starts = _starts(_template(), head, _width_mm(head) / _width_mm(_template()) / _HEAD_TO_BRAIN)
     matrix = _best([_detail(_template(), head, _BROAD)], starts)
-    agreement, matrix = descend([_detail(_template(), head, _VENTRICLES)], matrix, affine=True)
-    return _judged(matrix, agreement, _LEAST_OF_TEMPLATE_AND_T1)
+    agreement, matrix = maximise([_detail(_template(), head, _VENTRICLES)], matrix, affine=True)
+    return _checked(matrix, agreement, _LEAST_OF_TEMPLATE_AND_T1)
 
 
 def _template_to_bold(brain: Prepared) -> Registration:
-    """Found the other way round, since the BOLD image may hold only part of the brain."""
+    """Fit the BOLD image to the template and invert that, since the image may hold only part of the brain."""
     if _too_little(brain):
         return _TOO_LITTLE
     both = [_outline(brain, _template()), _detail(brain, _template(), _VENTRICLES, opposite=True)]
     starts = _starts(brain, _template(), _width_mm(_template()) / _width_mm(brain))
-    _, matrix = descend(both, _best(both, starts), affine=True)
-    return _judged(np.linalg.inv(matrix), both[1].at(matrix)[0], _LEAST_OF_TEMPLATE_AND_BOLD)
+    _, matrix = maximise(both, _best(both, starts), affine=True)
+    return _checked(np.linalg.inv(matrix), both[1].at(matrix)[0], _LEAST_OF_TEMPLATE_AND_BOLD)
 
 
 def _too_little(*images: Prepared) -> bool:
     return any(image.core(_RIM_VOXELS).values.sum() * COARSE_MM**3 < _SMALLEST_MM3 for image in images)
 
 
-def _outline(first: Prepared, second: Prepared) -> Likeness:
-    return Likeness(first.outline(), second.silhouette(), _OUTLINE_SAMPLES)
+def _outline(first: Prepared, second: Prepared) -> Correlation:
+    return Correlation(first.outline(), second.silhouette(), _OUTLINE_SAMPLES)
 
 
-def _detail(first: Prepared, second: Prepared, detail: _Detail, opposite: bool = False) -> Likeness:
-    """Contrasts are opposite where fluid is bright in one image and dark in the other."""
+def _detail(first: Prepared, second: Prepared, detail: _Detail, opposite: bool = False) -> Correlation:
+    """The correlation of two images' detail. They are `opposite` if fluid is bright in one and dark in the other."""
     values, affine = first.detail(detail.sigma_mm, _RIM_VOXELS)
-    return Likeness(Volume(-values if opposite else values, affine), second.detail(detail.sigma_mm), detail.samples)
+    return Correlation(Volume(-values if opposite else values, affine), second.detail(detail.sigma_mm), detail.samples)
 
 
 def _width_mm(image: Prepared) -> float:
@@ -132,18 +132,18 @@ def _width_mm(image: Prepared) -> float:
 
 
 def _starts(first: Prepared, second: Prepared, scale: float = 1.0) -> list[Array]:
-    """As the headers have it, which suits a slab; then crown on crown, at several angles."""
-    turns = scale * Rotation.from_euler("xyz", _START_DEGREES, degrees=True).as_matrix()
+    """Starting transforms: as the headers have it, which suits a slab; then crown on crown, at several angles."""
+    rotations = scale * Rotation.from_euler("xyz", _START_DEGREES, degrees=True).as_matrix()
     from_mm, to_mm = first.crown_mm().mean(axis=0), second.crown_mm().mean(axis=0)
-    return [np.eye(4), *(from_matvec(turn, to_mm - turn @ from_mm) for turn in turns)]
+    return [np.eye(4), *(from_matvec(rotation, to_mm - rotation @ from_mm) for rotation in rotations)]
 
 
-def _best(likenesses: list[Likeness], starts: list[Array]) -> Array:
-    fits = [descend(likenesses, start, affine=False) for start in starts]
+def _best(metrics: list[Correlation], starts: list[Array]) -> Array:
+    fits = [maximise(metrics, start, affine=False) for start in starts]
     return max(fits, key=lambda fit: fit[0])[1]
 
 
-def _judged(matrix: Array, agreement: float, least: float) -> Registration:
+def _checked(matrix: Array, agreement: float, least: float) -> Registration:
     scales, failure = np.linalg.svd(matrix[:3, :3], compute_uv=False), None
     if agreement < least:
         failure = "at the best fit, the folds and ventricles of the two images do not line up"

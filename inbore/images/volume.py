@@ -30,9 +30,9 @@ class Volume(NamedTuple):
         voxels = np.moveaxis(apply_affine(np.linalg.inv(self.affine), points_mm), -1, 0)
         return ndimage.map_coordinates(self.values, voxels, order=int(smooth), mode="grid-constant")
 
-    def points_mm(self, chosen: Array) -> Array:
-        """(voxels, 3): where the voxels of a mask lie."""
-        return apply_affine(self.affine, np.argwhere(chosen))
+    def points_mm(self, mask: Array | None = None) -> Array:
+        """(voxels, 3): where the voxels of a mask lie, or all voxels."""
+        return apply_affine(self.affine, np.argwhere(np.ones(self.values.shape, bool) if mask is None else mask))
 
     def moved(self, matrix: Array) -> "Volume":
         """The same voxels in another world: what lay at p lies at `matrix` @ p."""
@@ -54,21 +54,21 @@ class Volume(NamedTuple):
         return Volume(values, self.affine)
 
     def upright(self, voxel_mm: float) -> "Volume":
-        """Resampled to cubic voxels along the world's axes, with no detail that they cannot hold."""
+        """Resample to cubic voxels along the world's axes, after blurring against aliasing."""
         corners = np.indices((2, 2, 2)).reshape(3, -1).T * (np.array(self.values.shape) - 1)
         corners_mm = apply_affine(self.affine, corners)
         grid = box(corners_mm.min(axis=0), corners_mm.max(axis=0), voxel_mm)
         missing_width_mm = np.sqrt(max(voxel_mm**2 - self.voxel_mm.min() ** 2, 0))
         return self.blurred(missing_width_mm / 2).on_grid_of(grid, smooth=True)
 
-    def image(self, space: Literal["aligned", "mni"] = "aligned") -> Any:
+    def image(self, mni: bool = False) -> Any:
         image = nibabel.Nifti1Image(self.values.astype(np.float32), self.affine)
-        image.set_sform(self.affine, space)
+        image.set_sform(self.affine, "mni" if mni else "aligned")
         image.header.set_xyzt_units("mm")
         return image
 
-    def save(self, path: Path, space: Literal["aligned", "mni"] = "aligned") -> None:
-        self.image(space).to_filename(path)
+    def save(self, path: Path, mni: bool = False) -> None:
+        self.image(mni).to_filename(path)
 
 
 def box(low_mm: Array, high_mm: Array, voxel_mm: float) -> Volume:
@@ -78,7 +78,7 @@ def box(low_mm: Array, high_mm: Array, voxel_mm: float) -> Volume:
 
 
 def open_image(path: Path) -> Any:
-    """The file's header; its values are read when they are asked for."""
+    """Open a NIfTI or MGZ file and check its header. Its values are read when they are asked for."""
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name and the folder.")
     with library_errors(path, _REMEDY):
@@ -106,7 +106,7 @@ def read_volume(path: Path) -> Volume:
 
 
 def check_oriented(path: Path) -> None:
-    """Without a code for its orientation a file still gets an affine, whose left and right are a guess."""
+    """Refuse a file without an orientation code: it still gets an affine, whose left and right are a guess."""
     header = open_image(path).header
     if isinstance(header, nibabel.Nifti1Header) and not (header["sform_code"] or header["qform_code"]):
         raise InputError(

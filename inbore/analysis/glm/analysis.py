@@ -1,5 +1,6 @@
 """The whole analysis, from files to a folder of results."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -35,13 +36,13 @@ def analyse(
     options: Options,
     progress: Progress = silent,
 ) -> Results:
-    """With a session, its spikes or its EEG make the model; without one, an events file for each run does."""
+    """Fit the GLM and write its results. The model comes from the session, or else from an events file for each run."""
     check_unused(out)
     warnings: list[str] = []
     anatomy = read_volume(options.anatomy) if options.anatomy else None
     if session and not options.runs and len(options.dummies) <= 1:
         bold = in_run_order(bold, warnings)
-    with _work_folder(out) as work:
+    with work_folder(out) as work:
         runs = find_runs(bold, work, warnings, progress)
         if session:
             inputs = from_session(session, runs, options, warnings, progress)
@@ -59,21 +60,26 @@ def analyse(
 
 
 @contextmanager
-def _work_folder(out: Path) -> Iterator[Path]:
-    """Beside the results, not in the system's temporary folder: these are a patient's images, and they are large."""
+def work_folder(out: Path, parts: Sequence[str] = ()) -> Iterator[Path]:
+    """Create `out`, and yield a temporary folder in it. A failure removes its subfolders `parts`, and `out` if new.
+
+    It is beside the results, not in the system's temporary folder: these are a patient's images, and they are large.
+    """
     existed = out.exists()
     create_folder(out)
     try:
         with tempfile.TemporaryDirectory(prefix="working-", dir=out) as work:
             yield Path(work)
     except BaseException:
+        for part in parts:
+            shutil.rmtree(out / part, ignore_errors=True)
         if not existed:
             out.rmdir()
         raise
 
 
 def _registered(anatomy: Volume, mean: Volume, warnings: list[str]) -> Volume | None:
-    """The anatomy in the space of the runs."""
+    """The anatomy registered to the runs; None, with a warning, if that fails."""
     from inbore.images.registration import register
 
     found = register(mean, anatomy)
@@ -85,9 +91,9 @@ def _registered(anatomy: Volume, mean: Volume, warnings: list[str]) -> Volume | 
 
 def _fit(inputs: Inputs, study: Study, options: Options, warnings: list[str], progress: Progress) -> Results:
     smoothness_mm = random_field.smoothness_mm(study)
-    resels = random_field.mask_resels(study.mask, study.voxel_mm / smoothness_mm)
+    resels = random_field.mask_resels(study.mask, study.mean.voxel_mm / smoothness_mm)
     maps = [m for model in inputs.models for m in map_conditions(study, model.paradigms, resels, options, progress)]
-    warnings += _doubts(inputs, maps)
+    warnings += _map_warnings(inputs, maps)
     details = {}
     for done, result in enumerate(maps, 1):
         strongest = result.clusters[:CLUSTERS_DESCRIBED]
@@ -96,22 +102,22 @@ def _fit(inputs: Inputs, study: Study, options: Options, warnings: list[str], pr
     return Results(options, inputs, study, smoothness_mm, maps, details, list(dict.fromkeys(warnings)))
 
 
-def _doubts(inputs: Inputs, maps: Sequence[ConditionMap]) -> list[str]:
+def _map_warnings(inputs: Inputs, maps: Sequence[ConditionMap]) -> list[str]:
     mapped = {result.name for result in maps}
-    doubts = [
+    notes = [
         f"{name} has no map: no run can tell its response from the other conditions and the drift."
         for model in inputs.models
         for name in model.paradigms[0].conditions
         if name not in mapped
     ]
     if not maps:
-        raise InputError(f"{' '.join(doubts)} Check that the events lie within the runs and differ between conditions.")
+        raise InputError(f"{' '.join(notes)} Check that the events lie within the runs and differ between conditions.")
     if few := [f"{result.name} ({result.events})" for result in maps if result.events < FEW_EVENTS]:
-        doubts.append(f"Fewer than {FEW_EVENTS} events make a weak map, which one artifact can sway: {', '.join(few)}.")
+        notes.append(f"Fewer than {FEW_EVENTS} events make a weak map, which one artifact can sway: {', '.join(few)}.")
     for result in (result for result in maps if result.withheld and not result.clusters):
         top = result.withheld[0]
-        doubts.append(
+        notes.append(
             f"{result.name}: {len(result.withheld)} cluster(s) pass the threshold but are not listed, because events "
             f"at random times do as well (p = {top.random_timing_p:.2f}). The strongest has {top}."
         )
-    return doubts
+    return notes

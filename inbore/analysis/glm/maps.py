@@ -8,7 +8,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from inbore.analysis.glm.model import Fit, check_room, designs_for, fit
+from inbore.analysis.glm.model import GlmFit, check_room, designs_for, fit
 from inbore.analysis.glm.options import CORRECTION_NAMES, Options
 from inbore.analysis.glm.paradigms import Paradigm
 from inbore.analysis.glm.randomisation import random_timing_p
@@ -18,7 +18,7 @@ from inbore.analysis.glm.thresholds import Family
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array
 
-RANDOM_TIMING_LEVEL = 0.05  # 200 placings cannot resolve a much smaller one
+RANDOM_TIMING_LEVEL = 0.05  # 200 permutations cannot resolve a much smaller one
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Cluster:
 class ConditionMap:
     name: str
     paradigms: Sequence[Paradigm]
-    """Of the model that the condition is part of."""
+    """Each run's paradigm in the model that the condition is part of."""
     t_by_response: dict[str, Array]
     t: Array
     """For each voxel of the mask, the t of greatest size, with its sign."""
@@ -52,7 +52,7 @@ class ConditionMap:
     clusters: list[Cluster]
     """The strongest first."""
     withheld: list[Cluster]
-    """Those that pass the threshold, but that events at random times would give as well."""
+    """Clusters that pass the threshold, but that events at random times would give as well."""
 
     @property
     def events(self) -> int:
@@ -73,14 +73,14 @@ def map_conditions(
         progress(f"Fitting {', '.join(conditions)[:40]}", len(fits), len(responses))
     maps = []
     for row, condition in enumerate(conditions):
-        own = {name: Fit(both.t[row], both.effect[row], both.dof[row]) for name, both in fits.items()}
+        own = {name: GlmFit(both.t[row], both.effect[row], both.dof[row]) for name, both in fits.items()}
         if dofs := [float(result.dof) for result in own.values() if result.dof > 0]:
             maps.append(_map(study, paradigms, condition, own, Family(min(dofs), 2 * len(fits), resels), options))
     return maps
 
 
 def _map(
-    study: Study, paradigms: Sequence[Paradigm], name: str, fits: dict[str, Fit], family: Family, options: Options
+    study: Study, paradigms: Sequence[Paradigm], name: str, fits: dict[str, GlmFit], family: Family, options: Options
 ) -> ConditionMap:
     stacked = np.array([result.t for result in fits.values()], np.float32)
     best = np.abs(stacked).argmax(axis=0)
@@ -89,11 +89,11 @@ def _map(
     groups = _connected(study, t, p <= options.alpha)
     responses = [RESPONSES[response] for response in fits]
     timing_p = random_timing_p(study, paradigms, name, responses, groups) if groups else np.empty(0)
-    stands = timing_p <= max(RANDOM_TIMING_LEVEL, options.alpha)
+    confirmed = timing_p <= max(RANDOM_TIMING_LEVEL, options.alpha)
     if options.correction == "fdr":  # which allows some false clusters, once there is a true one
-        stands[:] = stands.any()
+        confirmed[:] = confirmed.any()
     clusters = []
-    for members, chance in zip(groups, timing_p, strict=True):
+    for members, own_timing_p in zip(groups, timing_p, strict=True):
         peak = members[np.abs(t[members]).argmax()]
         response = list(fits)[best[peak]]
         index = np.unravel_index(study.voxels[peak], study.mask.shape)
@@ -103,7 +103,7 @@ def _map(
             position_mm=apply_affine(study.mean.affine, index),
             peak_t=float(t[peak]),
             p=float(p[peak]),
-            random_timing_p=float(chance),
+            random_timing_p=float(own_timing_p),
             response=response,
             effect_percent=float(fits[response].effect[peak]),
         )
@@ -115,13 +115,13 @@ def _map(
         t,
         family.dof,
         thresholds={method: family.threshold(t, method, options.alpha) for method in CORRECTION_NAMES},
-        clusters=list(compress(clusters, stands)),
-        withheld=list(compress(clusters, ~stands)),
+        clusters=list(compress(clusters, confirmed)),
+        withheld=list(compress(clusters, ~confirmed)),
     )
 
 
 def _connected(study: Study, t: Array, significant: Array) -> list[Array]:
-    """Positions in the mask's list of voxels, the strongest group first."""
+    """The connected components of each sign, as indices into the mask's voxels, the strongest first."""
     groups = []
     for sign in (1, -1):
         labels = ndimage.label(study.volume(significant & (sign * t > 0)))[0][study.mask]

@@ -46,7 +46,7 @@ class Course:
         return (events.onsets_s - LEAD_S >= self.times_s[0]) & (events.onsets_s + after_s <= self.times_s[-1])
 
 
-class Singles(NamedTuple):
+class SingleTrials(NamedTuple):
     """One run's events, and the response to each: (events, lags)."""
 
     events: Stimulus
@@ -56,12 +56,12 @@ class Singles(NamedTuple):
 @dataclass(frozen=True)
 class MeanResponse:
     isolation_s: float | None
-    """None if it was deconvolved."""
+    """How far its events lie from all others; None if it was deconvolved."""
     events: int
     lags_s: Array
     mean: Array
     error: Array
-    singles: list[Singles]
+    singles: list[SingleTrials]
 
     @property
     def method(self) -> str:
@@ -69,16 +69,16 @@ class MeanResponse:
 
     @property
     def shape(self) -> Array:
-        """As a response for the model, with a peak of size one."""
+        """The mean response at `DELAYS_S`, scaled to a peak of size one for use in the model."""
         return np.interp(DELAYS_S, self.lags_s, self.mean, right=0) / max(np.abs(self.mean).max(), TINY)
 
     def impulses(self, stimulus: Stimulus) -> Stimulus:
-        """The measured response holds the events' usual length, so each event becomes an instant again."""
+        """Shrink each event to an instant, since the measured response already holds the events' usual length."""
         return _impulses(stimulus if self.isolation_s is None else stimulus.joined(BURST_GAP_S), stimulus)
 
 
 def mean_response(courses: Sequence[Course]) -> MeanResponse | None:
-    """None where the events allow neither method."""
+    """Average the responses to isolated events, or else deconvolve; None where the events allow neither."""
     for isolation_s in ISOLATIONS_S:
         events = [_isolated(course, isolation_s) for course in courses]
         if sum(map(len, events)) >= FEWEST_ISOLATED:
@@ -87,30 +87,30 @@ def mean_response(courses: Sequence[Course]) -> MeanResponse | None:
 
 
 def _isolated(course: Course, isolation_s: float) -> Stimulus:
-    """Events and bursts with no other event and no bad stretch near them."""
+    """The events and bursts with no other event and no bad stretch within `isolation_s`."""
     own = course.stimulus.joined(BURST_GAP_S)
     others = [s for name, s in course.paradigm.conditions.items() if name != course.condition]
-    company = np.zeros(len(own))
+    neighbours = np.zeros(len(own))
     for stimulus in (own, course.paradigm.bad, *others):
         after_its_start = stimulus.ends_s > own.onsets_s[:, None] - isolation_s
-        company += np.sum(after_its_start & (stimulus.onsets_s < own.ends_s[:, None] + isolation_s), axis=1)
-    return own.where((company == 1) & course.holds(own, isolation_s))
+        neighbours += np.sum(after_its_start & (stimulus.onsets_s < own.ends_s[:, None] + isolation_s), axis=1)
+    return own.where((neighbours == 1) & course.holds(own, isolation_s))
 
 
 def _average(courses: Sequence[Course], events: Sequence[Stimulus], isolation_s: float) -> MeanResponse:
     lags_s = np.arange(-LEAD_S, isolation_s + 1)
-    singles = [Singles(run, c.epochs(run, lags_s, c.signal)) for c, run in zip(courses, events, strict=True)]
+    singles = [SingleTrials(run, c.epochs(run, lags_s, c.signal)) for c, run in zip(courses, events, strict=True)]
     epochs = np.concatenate([run.epochs for run in singles])
     error = epochs.std(axis=0, ddof=1) / np.sqrt(len(epochs))
     return MeanResponse(isolation_s, len(epochs), lags_s, epochs.mean(axis=0), error, singles)
 
 
 def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
-    """Least squares for a response that is straight between knots, with AR(1) noise."""
+    """Estimate a response that is piecewise linear between knots, by least squares with AR(1) noise."""
     step_s = max(KNOT_STEP_S, *(course.times_s[1] - course.times_s[0] for course in courses))
     knots_s = step_s * np.arange(-np.ceil(LEAD_S / step_s), np.ceil(DECONVOLVED_S / step_s) + 1)
     impulses = [_impulses(course.stimulus, course.stimulus) for course in courses]
-    bases = [_tents(c.times_s, events, knots_s) for c, events in zip(courses, impulses, strict=True)]
+    bases = [_tent_basis(c.times_s, events, knots_s) for c, events in zip(courses, impulses, strict=True)]
     whitened = np.vstack([_whitened(course, basis) for course, basis in zip(courses, bases, strict=True)])
     values, squares, rank, _ = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0], rcond=KNOT_TOLERANCE)
     dof = len(whitened) - rank - sum(course.others.shape[1] for course in courses)
@@ -123,31 +123,31 @@ def _deconvolve(courses: Sequence[Course]) -> MeanResponse | None:
     for course, events, basis in zip(courses, impulses, bases, strict=True):
         whole = course.holds(events, DECONVOLVED_S)
         unexplained = course.epochs(
-            events.where(whole), lags_s, _without(course.others, course.signal - basis @ values)
+            events.where(whole), lags_s, _regress_out(course.others, course.signal - basis @ values)
         )
-        singles.append(Singles(course.stimulus.where(whole), unexplained + events.heights[whole, None] * mean))
+        singles.append(SingleTrials(course.stimulus.where(whole), unexplained + events.heights[whole, None] * mean))
     return MeanResponse(None, sum(map(len, impulses)), lags_s, mean, np.interp(lags_s, knots_s, error), singles)
 
 
 def _impulses(events: Stimulus, parts: Stimulus) -> Stimulus:
-    """Each as high as the share of the stimulus that it holds; the median event counts as one."""
+    """Turn events into impulses, each as high as the area of `parts` within it. The median event counts as one."""
     areas = parts.area_until(events.ends_s) - parts.area_until(events.onsets_s)
     return Stimulus(events.onsets_s, np.full(len(events), SPIKE_S), areas / np.median(areas) if len(areas) else areas)
 
 
-def _tents(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
+def _tent_basis(times_s: Array, events: Stimulus, knots_s: Array) -> Array:
     delays_s = times_s[:, None] - events.onsets_s
     step_s = knots_s[1] - knots_s[0]
     return np.column_stack([np.maximum(1 - np.abs(delays_s - knot) / step_s, 0) @ events.heights for knot in knots_s])
 
 
 def _whitened(course: Course, basis: Array) -> Array:
-    """The signal, then the basis, in white noise and without what the other columns explain."""
-    residual = _without(course.others, course.signal - course.model)
+    """(volumes - 1, 1 + knots): the signal and the basis, prewhitened and with the other columns regressed out."""
+    residual = _regress_out(course.others, course.signal - course.model)
     rho = residual[1:] @ residual[:-1] / max(residual @ residual, TINY)
     columns = np.column_stack([course.signal, basis])
-    return _without(course.others[1:] - rho * course.others[:-1], columns[1:] - rho * columns[:-1])
+    return _regress_out(course.others[1:] - rho * course.others[:-1], columns[1:] - rho * columns[:-1])
 
 
-def _without(columns: Array, values: Array) -> Array:
+def _regress_out(columns: Array, values: Array) -> Array:
     return values - columns @ np.linalg.lstsq(columns, values)[0]

@@ -15,8 +15,8 @@ MOST_PAIRS = 5000  # of neighbours along each axis; they give the smoothness to 
 CORRELATION_LIMITS = (0.01, 0.9999)  # keep the logarithm finite
 
 
-def chance_above(t: Array, dof: float, resels: Array) -> Array:
-    """One-sided. `resels` holds the region's measures in 0 to 3 dimensions."""
+def peak_p(t: Array, dof: float, resels: Array) -> Array:
+    """One-sided p of the field's maximum, by the expected Euler characteristic. `resels` is for 0 to 3 dimensions."""
     decay = (1 + t**2 / dof) ** (-(dof - 1) / 2)
     gamma_ratio = np.exp(special.gammaln((dof + 1) / 2) - special.gammaln(dof / 2)) / np.sqrt(dof / 2)
     densities = (
@@ -30,7 +30,7 @@ def chance_above(t: Array, dof: float, resels: Array) -> Array:
 
 
 def mask_resels(mask: Array, steps: Array) -> Array:
-    """From the points, edges, faces and cubes of a mask's lattice. `steps` is a voxel's size in FWHMs."""
+    """Count resels in 0 to 3 dimensions from a mask's points, edges, faces and cubes. `steps` is a voxel in FWHMs."""
     directions = [axes for size in range(4) for axes in itertools.combinations(range(3), size)]
     cells = {}
     for axes in directions:
@@ -60,7 +60,7 @@ def smoothness_mm(study: Study) -> Array:
         noise /= np.maximum(np.linalg.norm(noise, axis=1, keepdims=True), TINY)
         correlation += [np.sum(noise[a] * noise[b]) / max(len(a), 1) / len(study.runs) for a, b in pairs]
     fwhm_voxels = np.sqrt(-ROUGHNESS / 2 / np.log(np.clip(correlation, *CORRELATION_LIMITS)))
-    return np.where([len(a) > 0 for a, _ in pairs], fwhm_voxels * study.voxel_mm, np.inf)
+    return np.where([len(a) > 0 for a, _ in pairs], fwhm_voxels * study.mean.voxel_mm, np.inf)
 
 
 def _neighbouring(volume: Array, axis: int) -> tuple[Array, Array]:

@@ -1,10 +1,10 @@
-"""How often events at random times would do as well as the real ones.
+"""A randomisation test: how often events at random times would do as well as the real ones.
 
 Thresholds made for t are too low in two common cases. Real BOLD noise has bursts, and one of them after one of few
 events passes any such threshold. And a short run with many regressors makes the noise look whiter than it is. So a
 cluster must also beat the same events placed at random in the same images. That test holds for any statistic that is
-computed alike for all placings. This one is a score test, which takes the noise from the model without the condition
-and needs only one matrix product for all placings and responses.
+computed alike for all permutations. This one is a score test, which takes the noise from the model without the
+condition and needs only one matrix product for all permutations and responses.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from inbore.analysis.glm.responses import DELAYS_S, GLOVER, LENGTH_S, Stimulus
 from inbore.analysis.glm.study import Series, Study
 from inbore.core.types import Array
 
-PLACINGS = 200  # the real one and 199 others
+PERMUTATIONS = 200  # the real one and 199 others
 BIN_S = 0.25  # events are placed to this precision, far finer than a response
 LEAST_POWER = 1e-6  # stands for a constant voxel's under a division; in float32 a smaller one would overflow
 
@@ -28,15 +28,15 @@ LEAST_POWER = 1e-6  # stands for a constant voxel's under a division; in float32
 class _Run(NamedTuple):
     series: Series
     basis: Array
-    """Of the design without the condition."""
+    """(volumes, rank): an orthonormal basis of the design without the condition."""
     regressors: Array
-    """(placings × responses, volumes), without what that design explains."""
+    """(permutations × responses, volumes), with that design regressed out."""
 
 
 def random_timing_p(
     study: Study, paradigms: Sequence[Paradigm], condition: str, responses: Sequence[Array], clusters: Sequence[Array]
 ) -> Array:
-    """For each cluster (positions in the mask's voxels), the share of placings that score as high anywhere.
+    """Each cluster's p: the share of permutations that score as high anywhere. Clusters index the mask's voxels.
 
     A stronger cluster's voxels do not count against a weaker one, as in Westfall and Young's step-down.
     """
@@ -52,21 +52,21 @@ def random_timing_p(
     inside = np.array([scores[:, members].max(axis=1) for members in clusters])
     scores[:, np.concatenate(clusters)] = 0
     weakest_first = np.argsort(inside[:, 0])
-    rivals = np.maximum(np.maximum.accumulate(inside[weakest_first]), scores.max(axis=1))
-    shares = np.mean(rivals >= inside[weakest_first, :1], axis=1)
+    null_maxima = np.maximum(np.maximum.accumulate(inside[weakest_first]), scores.max(axis=1))
+    shares = np.mean(null_maxima >= inside[weakest_first, :1], axis=1)
     return np.maximum.accumulate(shares[::-1])[::-1][np.argsort(weakest_first)]
 
 
 def _scores(runs: Sequence[_Run], voxels: Array) -> Array:
-    """(placings, voxels): the squared score of the best response."""
+    """(permutations, voxels): the squared score of the best response."""
     regressors = np.hstack([run.regressors for run in runs])
     lags = np.hstack([_lag_products(run.regressors) for run in runs])
-    scores = np.empty((PLACINGS, len(voxels)), np.float32)
+    scores = np.empty((PERMUTATIONS, len(voxels)), np.float32)
     for start in range(0, len(voxels), BATCH_VOXELS):
         batch = voxels[start : start + BATCH_VOXELS]
         weighted, lag_weights = (np.hstack(parts) for parts in zip(*(_noise(run, batch) for run in runs), strict=True))
         squared = (regressors @ weighted.T) ** 2 / (lags @ lag_weights.T + LEAST_POWER**2)
-        scores[:, start : start + BATCH_VOXELS] = squared.reshape(PLACINGS, -1, len(batch)).max(axis=1)
+        scores[:, start : start + BATCH_VOXELS] = squared.reshape(PERMUTATIONS, -1, len(batch)).max(axis=1)
     return scores
 
 
@@ -77,11 +77,11 @@ def _run(
     basis = orthonormal_basis(np.delete(matrix, list(paradigm.conditions).index(condition), axis=1))
     real, duration_s = paradigm.conditions[condition], series.bold.duration_s
     others = (
-        _shuffled(real, rng) if paradigm.continuous else _moved(real, duration_s, rng) for _ in range(PLACINGS - 1)
+        _shuffled(real, rng) if paradigm.continuous else _moved(real, duration_s, rng) for _ in range(PERMUTATIONS - 1)
     )
     edges_s = np.arange(-LENGTH_S, duration_s + BIN_S, BIN_S)
-    spikes = np.diff([placing.area_until(edges_s) for placing in (real, *others)])
-    delays_s = series.middle_times_s - (edges_s[1:, None] - BIN_S / 2)
+    spikes = np.diff([stimulus.area_until(edges_s) for stimulus in (real, *others)])
+    delays_s = series.volume_times_s + series.bold.offsets_s.mean() - (edges_s[1:, None] - BIN_S / 2)
     signals = np.stack([spikes @ np.interp(delays_s, DELAYS_S, response, 0, 0) for response in responses], axis=1)
     signals = signals.reshape(-1, len(basis))
     return _Run(series, basis.astype(np.float32), (signals - signals @ basis @ basis.T).astype(np.float32))
@@ -96,7 +96,7 @@ def _shuffled(measure: Stimulus, rng: np.random.Generator) -> Stimulus:
 
 
 def _lag_products(rows: Array) -> Array:
-    """(rows, 2): each row times itself, and times itself one volume later."""
+    """(rows, 2): each row's unnormalised autocovariance at lags 0 and 1."""
     return np.column_stack([np.einsum("vt,vt->v", rows, rows), np.einsum("vt,vt->v", rows[:, 1:], rows[:, :-1])])
 
 

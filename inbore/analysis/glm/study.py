@@ -13,7 +13,7 @@ from scipy import ndimage
 from inbore.analysis.glm.confounds import MOTION_NAMES, is_preprocessed
 from inbore.analysis.glm.images import Bold
 from inbore.analysis.glm.options import Options
-from inbore.analysis.glm.realign import Realigner, framewise_displacement_mm, obstacle, reach_mm, smoothed
+from inbore.analysis.glm.realign import Realigner, framewise_displacement_mm, largest_motion_mm, obstacle, smoothed
 from inbore.core.errors import InputError
 from inbore.core.progress import Progress, silent
 from inbore.core.types import Array
@@ -45,10 +45,6 @@ class Series:
     def volume_times_s(self) -> Array:
         return np.arange(DROPPED_VOLUMES, self.bold.volumes) * self.bold.tr_s
 
-    @property
-    def middle_times_s(self) -> Array:
-        return self.volume_times_s + self.bold.offsets_s.mean()
-
     @cached_property
     def nuisance_matrix(self) -> Array:
         return np.column_stack(list(self.nuisance.values()))
@@ -58,7 +54,7 @@ class Series:
         return np.broadcast_to(self.bold.offsets_s, shape)[np.unravel_index(voxels, shape)]
 
     def read(self, voxels: Array) -> Array:
-        """(voxels, volumes) in percent of each voxel's mean. Voxels are flat indices into a volume."""
+        """Load (voxels, volumes) in percent of each voxel's mean. Voxels are flat indices into a volume."""
         return np.asarray(np.load(self.file, mmap_mode="r")[np.searchsorted(self.stored_voxels, voxels)])
 
 
@@ -73,12 +69,8 @@ class Study:
     def voxels(self) -> Array:
         return np.flatnonzero(self.mask)
 
-    @property
-    def voxel_mm(self) -> Array:
-        return self.mean.voxel_mm
-
     def volume(self, values: Array) -> Array:
-        """One value for each voxel of the mask, on the grid."""
+        """Put one value for each voxel of the mask into a 3-D array, with zero outside."""
         volume = np.zeros(self.mask.shape, values.dtype)
         volume[self.mask] = values
         return volume
@@ -94,11 +86,11 @@ class Study:
 def prepare(
     bolds: Sequence[Bold], options: Options, scratch: Path, warnings: list[str], progress: Progress = silent
 ) -> Study:
-    """Only one run is in memory at a time; the others wait in `scratch`."""
+    """Realign, smooth and mask the runs. Only one is in memory at a time; the others wait in `scratch`."""
     _check_shapes(bolds)
     grid = Volume(np.zeros(bolds[0].image.shape[:3]), bolds[0].image.affine)
     given_mask = read_volume(options.mask).on_grid_of(grid).values > 0 if options.mask else None
-    mover = _Mover(grid, warnings, progress)
+    corrector = _MotionCorrector(grid, warnings, progress)
     runs, masks, means = [], [], []
     for index, bold in enumerate(bolds):
         data = read_data(bold.path, bold.image)
@@ -113,7 +105,7 @@ def prepare(
         elif is_preprocessed(bold.path):
             warnings.append(f"No confounds file lies beside {bold.path.name}, so its motion is not modelled.")
         elif options.realign:
-            motion, confounds = mover.realign(bold, data, masks[-1])
+            motion, confounds = corrector.realign(bold, data, masks[-1])
         data = data[..., DROPPED_VOLUMES:]
         means.append(Volume(data.mean(axis=3), grid.affine))
         file = scratch / f"{index}.npy"
@@ -127,7 +119,7 @@ def prepare(
     return Study(runs, mask, means[0])
 
 
-class _Mover:
+class _MotionCorrector:
     """Realigns each raw run to the first steady image of the first. Motion is along and about the image's own axes."""
 
     def __init__(self, grid: Volume, warnings: list[str], progress: Progress) -> None:
@@ -138,7 +130,7 @@ class _Mover:
         self._matrix = np.eye(4)
 
     def realign(self, bold: Bold, data: Array, head: Array) -> tuple[Array | None, dict[str, Array]]:
-        """Changes `data`; returns the motion, and the confounds that it calls for."""
+        """Realign `data` in place. Returns the motion (volumes, 6), and the confounds that it calls for."""
         steady = np.moveaxis(data[..., DROPPED_VOLUMES:], 3, 0)
         if reason := obstacle(steady[0], steady[1]):
             self._warnings.append(f"The images were not realigned: {reason}.")
@@ -150,16 +142,16 @@ class _Mover:
             matrices.append(self._matrix)
             self._progress(f"Measuring movement in {bold.path.name}", done, len(steady))
         motion = np.array([realigner.motion(matrix) for matrix in matrices])
-        if reach_mm(motion) > STILL_MM:
+        if largest_motion_mm(motion) > STILL_MM:
             self._undo(steady, matrices, head, f"Realigning {bold.path.name}")
-        moved_mm = reach_mm(motion - np.median(motion, axis=0))
+        moved_mm = largest_motion_mm(motion - np.median(motion, axis=0))
         if moved_mm > self._voxel_mm.min():
             self._warnings.append(f"In {bold.path.name} the head moves by {moved_mm:.1f} mm, more than a voxel.")
         motion = np.pad(motion, ((DROPPED_VOLUMES, 0), (0, 0)), "edge")
         return motion, dict(zip(MOTION_NAMES, motion.T, strict=True)) if moved_mm > STILL_MM else {}
 
     def _undo(self, volumes: Array, matrices: list[Array], head: Array, task: str) -> None:
-        """Only in and near the head, since cubic interpolation is the slowest step of the whole analysis."""
+        """Resample the volumes in place, only in and near the head: cubic interpolation is the slowest step of all."""
         near = np.nonzero(ndimage.binary_dilation(head, iterations=HALO_VOXELS))
         points = np.vstack([*near, np.ones(len(near[0]))])
         for done, (values, matrix) in enumerate(zip(volumes, matrices, strict=True), 1):

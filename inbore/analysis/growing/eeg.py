@@ -20,16 +20,16 @@ from inbore.session.info import read_info
 from inbore.session.reader import Session
 from inbore.session.review_log import FILE_NAME as REVIEW_FILE
 
-TOLD_WITHIN_S = 1.0  # a spike is in the table by then, and so is a burst or a bad stretch that has ended
+EVENT_LATENCY_S = 1.0  # a spike is in the table by then, and so is a burst or a bad stretch that has ended
 MOST_ALIKE_MARKERS = 50  # a text that comes more often is a trigger, which no review concerns
 BYTES_PER_VALUE = 4
 
 
-class Marks(NamedTuple):
-    """What was known at one moment, on the EEG's clock."""
+class Stimuli(NamedTuple):
+    """The spikes, bad stretches and seizures known at one moment, on the EEG's clock."""
 
     spikes: dict[int, Stimulus]
-    """By type. A burst is one box."""
+    """By type. A burst is one boxcar."""
     counts: dict[int, int]
     others: dict[str, Stimulus]
     """Bad stretches and seizures."""
@@ -39,7 +39,7 @@ class GrowingSession:
     def __init__(self, folder: Path, work: Path) -> None:
         self.runs: list[EegRun] = []
         self.ended_runs: dict[int | None, float] = {}
-        """Their durations, which session.json gives only later."""
+        """The duration in s of each run that has ended, which session.json gives only later."""
         self.cleaned_s = 0.0
         self._folder, self._work = folder, work
         self._session: Session | None = None
@@ -59,7 +59,7 @@ class GrowingSession:
         return max(self._duration_s("raw.eeg"), self.cleaned_s)
 
     def refresh(self) -> bool:
-        """Returns whether the runs have changed. Files that are missing, or being replaced, change nothing."""
+        """Read what is new, and return whether the runs changed. Files missing or being replaced change nothing."""
         runs = self.runs
         with contextlib.suppress(InputError, OSError):
             session = self._session = self._session or Session(self._folder, read_info(self._folder))
@@ -74,8 +74,8 @@ class GrowingSession:
             self._stamps, self.cleaned_s = stamps, cleaned_s
         return self.runs != runs
 
-    def marks(self, until_s: float) -> Marks:
-        """Only what a live session would have known by then, so that a finished one gives the same."""
+    def marks(self, until_s: float) -> Stimuli:
+        """The stimuli that a live session would have known by `until_s`, so that a finished one gives the same."""
         spikes, counts = {}, {}
         for number, marked in self._spikes.items():
             if len(seen := marked[marked[:, 0] < min(until_s, self._seizure_since_s)]):
@@ -85,8 +85,9 @@ class GrowingSession:
         seizures = np.vstack([self._seizures, [self._seizure_since_s, math.inf]])
         seizures = seizures[seizures[:, 0] < until_s]
         seizures[:, 1] = np.minimum(seizures[:, 1], until_s - seizures[:, 0])
+        # Stretches that were apart may overlap once each is as long as a spike, so they are joined again.
         spans = {"bad": self._bad[self._bad.sum(axis=1) < until_s], "seizure": seizures}
-        return Marks(
+        return Stimuli(
             spikes, counts, {name: Stimulus.of_events(each).joined() for name, each in spans.items() if len(each)}
         )
 
@@ -103,7 +104,7 @@ class GrowingSession:
         self.runs = [known.get(run, run) for run in eeg_runs({"runs": listed}, self._volumes, cleaned_s)]
 
     def _read_new_rows(self) -> None:
-        """Parsing an hour's table takes longer than a volume lasts."""
+        """Parse only the rows added to events.tsv: an hour's table takes longer than a volume lasts."""
         table = (self._folder / "events.tsv").read_bytes()
         table = table[: table.rfind(b"\n") + 1]
         if table == self._table:

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from inbore.analysis.glm.responses import DELAYS_S, STEP_S
+from inbore.analysis.glm.responses import DELAYS_S, PEAKS_S, STEP_S
 from inbore.analysis.growing import evidence
-from inbore.analysis.growing.eeg import Marks
+from inbore.analysis.growing.eeg import Stimuli
 from inbore.analysis.growing.networks import Networks
 from inbore.analysis.growing.products import Products
-from inbore.analysis.growing.regressors import PEAKS_S, SHAPES, predicted
+from inbore.analysis.growing.regressors import SHAPES, predicted
 from inbore.analysis.growing.residuals import Residuals
 from inbore.core.types import Array
 
@@ -33,19 +33,19 @@ _TYPICAL_SHAPE = SHAPES[1]
 
 class TypeMap(NamedTuple):
     t: Array
-    """At each point, of the fit that gives most evidence."""
+    """The t at each point, of the fit that gives most evidence."""
     peak: int
     evidence: float
-    """1 at the line."""
+    """1 at the threshold where a response is established."""
     delay_s: float
 
 
-class _Fit(NamedTuple):
-    """All conditions of one design."""
+class _DesignFit(NamedTuple):
+    """The least-squares fit of all conditions of one design."""
 
     columns: Array
     inverse: Array
-    """Of the columns' products with each other."""
+    """The inverse of the columns' Gram matrix."""
     effects: Array
     t: Array
     dof: float
@@ -53,11 +53,11 @@ class _Fit(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """All that the fits need. The columns are followed by their copies through the band."""
+    """The sufficient statistics of the fits. The columns are followed by their convolutions with the lag window."""
 
     images: int
     columns: Array
-    """Times each other."""
+    """The Gram matrix of the columns."""
     points: Array
     """The columns times each point's residuals."""
     band_power: Array
@@ -69,21 +69,21 @@ class GrowingModel:
         self._tr_s, self._points, self._tree = tr_s, len(points_mm), KDTree(points_mm)
         self._residuals, self._networks = Residuals(self._points), Networks(points_mm)
         self._products = Products(self._residuals, self._points)
-        likeness = np.correlate(_TYPICAL_SHAPE, _TYPICAL_SHAPE, "full")[len(DELAYS_S) - 1 :]
-        self._band = np.interp(np.arange(0, BAND_REACH_S, tr_s), DELAYS_S, likeness / likeness[0])
-        self._spike_energy = likeness[0] * STEP_S / tr_s
+        autocorrelation = np.correlate(_TYPICAL_SHAPE, _TYPICAL_SHAPE, "full")[len(DELAYS_S) - 1 :]
+        self._lag_window = np.interp(np.arange(0, BAND_REACH_S, tr_s), DELAYS_S, autocorrelation / autocorrelation[0])
+        self._spike_energy = autocorrelation[0] * STEP_S / tr_s
         self._band_power = np.zeros(self._points)
 
     def add(self, percent: Array, motion: Array | None, new_run: bool) -> None:
         row = self._residuals.add(percent, motion, self._tr_s, new_run)
         count = self._residuals.count
-        for place, rows in self._residuals.blocks(max(count - len(self._band), 0)):
+        for place, rows in self._residuals.blocks(max(count - len(self._lag_window), 0)):
             lags = count - 1 - np.arange(place.start, place.stop)
-            self._band_power += row * ((self._band[lags] * np.where(lags, 2, 1)).astype(np.float32) @ rows)
+            self._band_power += row * ((self._lag_window[lags] * np.where(lags, 2, 1)).astype(np.float32) @ rows)
         self._networks.add(row, count * self._tr_s)
 
-    def look(self, marks: Marks, times_s: Array) -> dict[int, TypeMap]:
-        """`times_s` has the middle of each image added so far, on the marks' clock, or NaN where that is unsure."""
+    def t_maps(self, marks: Stimuli, times_s: Array) -> dict[int, TypeMap]:
+        """Fit each type's map. `times_s` has the middle of each image so far on the marks' clock, or NaN if unsure."""
         frequent = sorted(marks.counts, key=lambda number: -marks.counts[number])[:MOST_TYPES]
         types = sorted(number for number in frequent if marks.counts[number] >= FEWEST_SPIKES)
         if not types or not len(times_s):
@@ -96,12 +96,12 @@ class GrowingModel:
         maps = {number: self._strongest(fits, row, number) for row, number in enumerate(types)} if fits else {}
         return {number: found for number, found in maps.items() if found.t[found.peak]}
 
-    def _fits(self, names: Sequence[Hashable], columns: Array, stimuli: int, types: int) -> Iterator[_Fit]:
-        weights = np.r_[self._band[:0:-1], self._band]
+    def _fits(self, names: Sequence[Hashable], columns: Array, stimuli: int, types: int) -> Iterator[_DesignFit]:
+        weights = np.r_[self._lag_window[:0:-1], self._lag_window]
         banded = ndimage.convolve1d(columns, weights, axis=0, mode="constant")
         both = np.hstack([columns, banded])
         products = self._products.update([*names, *(("banded", name) for name in names)], both)
-        lags = np.abs(np.arange(len(weights)) - len(self._band) + 1)
+        lags = np.abs(np.arange(len(weights)) - len(self._lag_window) + 1)
         band_squares = weights**2 @ np.maximum(len(columns) - lags, 0)
         power = self._band_power.astype(np.float32)
         sums = _Sums(len(columns), both.T.astype(float) @ both, products, power, band_squares)
@@ -110,13 +110,13 @@ class GrowingModel:
             plain = delay + len(PEAKS_S) * np.arange(stimuli)
             for own in [plain, np.r_[plain, networks]][: 1 + bool(len(networks))]:
                 if fit := self._solve(own, own + len(names), sums, types):
-                    yield _Fit(columns[:, own], *fit, delay_s)
+                    yield _DesignFit(columns[:, own], *fit, delay_s)
 
     @staticmethod
     def _solve(own: Array, banded: Array, sums: _Sums, types: int) -> tuple[Array, Array, Array, float] | None:
         """The inverse, effects, t and degrees of freedom of the columns `own`; None if they leave too little noise."""
-        alike, in_band = sums.columns[np.ix_(own, own)], sums.columns[np.ix_(own, banded)]
-        inverse = np.linalg.inv(alike + RIDGE * np.diag(np.diag(alike) + RIDGE))
+        gram, in_band = sums.columns[np.ix_(own, own)], sums.columns[np.ix_(own, banded)]
+        inverse = np.linalg.inv(gram + RIDGE * np.diag(np.diag(gram) + RIDGE))
         # In white noise, the power left in the band would have this mean and twice this spread.
         taken = inverse @ in_band
         mean = sums.images - np.trace(taken)
@@ -132,27 +132,28 @@ class GrowingModel:
         t = effects[:types] / noise / np.sqrt(np.diag(inverse)[:types, None], dtype=np.float32)
         return inverse, effects, t, mean**2 / spread
 
-    def _strongest(self, fits: list[_Fit], row: int, number: int) -> TypeMap:
-        """The fits are tried in the order of their evidence before the guards, which can only lower it."""
+    def _strongest(self, fits: list[_DesignFit], row: int, number: int) -> TypeMap:
+        """The map with most evidence. Fits are tried in the order of their evidence before `robust_share` lowers it."""
         peaks = [int(np.abs(fit.t[row]).argmax()) for fit in fits]
-        hopes = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
-        order = sorted(range(len(fits)), key=lambda i: (hopes[i], abs(fits[i].t[row, peaks[i]])), reverse=True)
+        upper_bounds = [self._evidence(fit, row, number, peak) for fit, peak in zip(fits, peaks, strict=True)]
+        order = sorted(range(len(fits)), key=lambda i: (upper_bounds[i], abs(fits[i].t[row, peaks[i]])), reverse=True)
         best = TypeMap(fits[order[0]].t[row], peaks[order[0]], 0, fits[order[0]].delay_s)
         for index in order:
             fit, peak = fits[index], peaks[index]
-            if hopes[index] <= best.evidence or not fit.t[row, peak]:
+            if upper_bounds[index] <= best.evidence or not fit.t[row, peak]:
                 break
-            found = self._evidence(fit, row, number, peak, self._trusted_share(fit, row, peak))
+            found = self._evidence(fit, row, number, peak, self._robust_share(fit, row, peak))
             if found > best.evidence:
                 best = TypeMap(fit.t[row], peak, found, fit.delay_s)
         return best
 
-    def _evidence(self, fit: _Fit, row: int, number: int, peak: int, trusted: float = 1) -> float:
+    def _evidence(self, fit: _DesignFit, row: int, number: int, peak: int, share: float = 1) -> float:
         near = self._tree.query_ball_point(self._tree.data[peak], NEAR_MM)
-        ratio = evidence.log_ratio(trusted * fit.t[row, near], fit.dof, 1 / fit.inverse[row, row] / self._spike_energy)
-        return evidence.share_of_line(ratio, self._points * FITS, number)
+        spikes = 1 / fit.inverse[row, row] / self._spike_energy
+        log_factor = evidence.log_bayes_factor(share * fit.t[row, near], fit.dof, spikes)
+        return evidence.share_of_threshold(log_factor, self._points * FITS, number)
 
-    def _trusted_share(self, fit: _Fit, row: int, peak: int) -> float:
+    def _robust_share(self, fit: _DesignFit, row: int, peak: int) -> float:
         regressor = fit.columns @ (fit.inverse[row] / fit.inverse[row, row])
         residual = self._residuals.at(peak) - fit.columns @ fit.effects[:, peak]
-        return evidence.trusted_share(regressor, residual, fit.effects[row, peak], self._band, self._tr_s)
+        return evidence.robust_share(regressor, residual, fit.effects[row, peak], self._lag_window, self._tr_s)

@@ -18,14 +18,13 @@ from inbore.images.kinds import Kind, kind_of
 from inbore.images.sidecars import number_in, read_sidecar, stem
 from inbore.images.volume import Volume, check_oriented, open_image, read_data
 
-_COUNTED = re.compile(
-    r"(.*-\d{4})-\d{5}-(\d{6})(-\d+)?|(.*?)(\d+)(\D*)"
-)  # SPM's names, or the last number of any other
+# SPM's names, or the last number of any other.
+_COUNTED = re.compile(r"(.*-\d{4})-\d{5}-(\d{6})(-\d+)?|(.*?)(\d+)(\D*)")
 _ECHO = re.compile(r"_(?:echo-?|e)(\d+)(?![a-z0-9])", re.IGNORECASE)
 
 
 def read_headers(path: Path) -> list[Header]:
-    """One for each image that the file holds or is part of; none if it is no image, or is not whole yet."""
+    """Read a header for each image that the file holds or is part of; none if it is no image, or is not whole yet."""
     if not _is_nifti(path):
         return [header] if (header := read_header(path)) else []
     try:
@@ -36,10 +35,10 @@ def read_headers(path: Path) -> list[Header]:
 
 
 def read_image(headers: Sequence[Header]) -> Volume:
-    """From the files of one volume and echo. Raises InputError if they are damaged."""
+    """Read one volume from its files, all of one echo. Raises InputError if they are damaged."""
     first = headers[0]
     if not _is_nifti(first.path):
-        return read_dicom_volume(headers)[0]
+        return read_dicom_volume(headers)
     image = open_image(first.path)
     if np.prod(image.shape[3:]) == 1:
         return Volume(read_data(first.path, image).reshape(image.shape[:3]), image.affine)
@@ -56,7 +55,7 @@ def _is_nifti(path: Path) -> bool:
 
 
 def _nifti_headers(path: Path, image: Any, fields: dict[str, Any]) -> list[Header]:
-    """A 3-D file belongs to the series of the files whose names differ from its own only in their count."""
+    """Make a header for each volume. 3-D files whose names differ only in their count form one series."""
     name, volumes = _ECHO.sub("", stem(path)), range(1, int(np.prod(image.shape[3:])) + 1)
     counted = _COUNTED.fullmatch(name)
     kind = kind_of(fields, stem(path))
@@ -75,7 +74,6 @@ def _nifti_headers(path: Path, image: Any, fields: dict[str, Any]) -> list[Heade
             description=name,
             instance=f"{path} {volume}",
             kind=kind.name,
-            reason=kind.reason,
             tr_s=number_in(fields, "RepetitionTime") or in_header,
             echo_s=number_in(fields, "EchoTime") or (int(echo[1]) if (echo := _ECHO.search(stem(path))) else None),
             volume=volume,

@@ -1,8 +1,8 @@
 """The scan's figures."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from scipy import special
 
 from inbore.analysis.scan.analysis import Scan, TypeScan
@@ -16,10 +16,6 @@ from inbore.images.volume import Volume, box
 from inbore.report.page import new_figure
 from inbore.report.scalp import draw_average, draw_scalp_map
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _GREY, _BLUE, _RED = "#8793a3", "#1f6fb5", "#c8321e"
 _BOLD_COLOURS = {1: "#3dff6e", -1: "#4dc9ff"}
 _AXIAL_SLICES, _ROW_IN = 4, 1.7  # six square panels fill the page's width
@@ -30,7 +26,7 @@ def order_title(order: int) -> str:
     return ("One source", "Two sources", "Three sources")[order - 1]
 
 
-def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None = None) -> "Figure":
+def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None = None) -> Figure:
     average, figure = kind.average, new_figure(10, 2.8)
     noise, spike, scalp = figure.subplots(1, 3, width_ratios=(2, 3, 2))
     piece = kind.background[0][0]
@@ -45,8 +41,8 @@ def average_spike(kind: SpikeType, electrodes: Electrodes, window: slice | None 
     return figure
 
 
-def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
-    """A row for each map, in planes of the head model's own axes."""
+def maps_on_anatomy(scan: Scan, kind: TypeScan) -> Figure:
+    """Draw a row of slices for each map, in planes of the head model's own axes."""
     grid, to_head = scan.grid, np.linalg.inv(scan.head.anatomy_affine)
     anatomy = scan.placement.anatomy.moved(to_head) if scan.placement.anatomy else _plain_brain(scan.head)
     titles = [*(order_title(result.order) for result in kind.orders), "MUSIC", "eLORETA"]
@@ -61,7 +57,7 @@ def maps_on_anatomy(scan: Scan, kind: TypeScan) -> "Figure":
         figure.subfigures(len(titles), squeeze=False).flat, titles, units, kind.maps.values(), strict=True
     ):
         peaks = [Mark(grid.points_mm[point], "white", str(n)) for n, point in enumerate(grid.peaks(values), 1)]
-        heat = Heat(Volume(grid.volume(values), grid.affine), unit, signed=False)
+        heat = Heat(grid.volume(values), unit, signed=False)
         draw_slices(row, anatomy, cuts, [heat, *bold, *peaks], beside=title if values.any() else f"{title}: blank")
     return figure
 
@@ -79,11 +75,11 @@ def _cuts(scan: Scan, kind: TypeScan) -> list[Cut]:
 
 def _plain_brain(head: Head) -> Volume:
     grid = box(*head.brain.bounds_mm, _PLAIN_VOXEL_MM)
-    grid.values.flat[:] = head.inside(grid.points_mm(grid.values == 0))
+    grid.values.flat[:] = head.inside(grid.points_mm())
     return grid
 
 
-def null_distributions(orders: list[OrderMap]) -> "Figure":
+def null_distributions(orders: list[OrderMap]) -> Figure:
     figure = new_figure(3.4 * len(orders), 2.6)
     for axes, result in zip(figure.subplots(1, len(orders), squeeze=False)[0], orders, strict=True):
         null = result.null
@@ -101,8 +97,8 @@ def _density(f: Array, dof: tuple[float, float], scale: float) -> Array:
     return np.gradient(special.fdtr(*dof, f / scale), f)
 
 
-def time_courses(kind: TypeScan) -> "Figure":
-    """One panel for each map that is not blank."""
+def time_courses(kind: TypeScan) -> Figure:
+    """Draw the peaks' moments over time, in one panel for each map that is not blank."""
     orders = [result for result in kind.orders if result.peaks]
     figure, times_ms = new_figure(3.4 * len(orders), 2.6), 1e3 * kind.spikes.average.times_s
     for axes, result in zip(figure.subplots(1, len(orders), squeeze=False)[0], orders, strict=True):
@@ -115,6 +111,6 @@ def time_courses(kind: TypeScan) -> "Figure":
     return figure
 
 
-def _show_window(axes: "Axes", scanned_s: Array) -> None:
+def _show_window(axes: Axes, scanned_s: Array) -> None:
     axes.axvspan(1000 * scanned_s[0], 1000 * scanned_s[-1], color="#eef5fc", zorder=0)
     axes.set_xlabel("ms from the peak")

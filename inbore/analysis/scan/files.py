@@ -1,6 +1,7 @@
 """A scan's numbers on disk: `scan.json`, the maps as NIfTI, and the time courses."""
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from inbore.analysis.scan.analysis import Scan, TypeScan
-from inbore.analysis.scan.bold import nearest
 from inbore.analysis.scan.statistics import OrderMap
 from inbore.core.types import Array
-from inbore.images.volume import Volume
-from inbore.session.events import cell, table_text
+from inbore.session.events import write_table
 from inbore.version import __version__
 
 
@@ -24,11 +23,10 @@ def write_files(scan: Scan, folder: Path) -> None:
     for kind in scan.types:
         for name, values in kind.maps.items():
             file, volume = f"{kind.spikes.name}_{name}.nii.gz", grid.volume(values)
-            Volume(volume, grid.affine).save(folder / file, "mni" if head.space == "mni" else "aligned")
+            volume.save(folder / file, mni=head.space == "mni")
             if in_anatomy:
-                moved = Volume(volume, head.anatomy_affine @ grid.affine)
-                moved.save(folder / "anatomy" / file, "aligned" if head.space == "mri" else "mni")
-        (folder / f"{kind.spikes.name}_time-courses.tsv").write_text(_time_courses(kind), "utf-8", newline="")
+                volume.moved(head.anatomy_affine).save(folder / "anatomy" / file, mni=head.space != "mri")
+        _write_time_courses(folder / f"{kind.spikes.name}_time-courses.tsv", kind)
     (folder / "scan.json").write_text(json.dumps(summarise(scan), indent=2, default=str) + "\n", "utf-8")
 
 
@@ -88,27 +86,27 @@ def _about_order(scan: Scan, kind: TypeScan, result: OrderMap) -> dict[str, Any]
 def _about_peak(scan: Scan, kind: TypeScan, point: int, values: Array) -> dict[str, Any]:
     position_mm = scan.grid.points_mm[point]
     anatomy_mm = scan.head.to_anatomy(position_mm)
-    found = nearest(kind.bold, anatomy_mm)
+    nearest = min(kind.bold, key=lambda cluster: cluster.distance_mm(anatomy_mm), default=None)
     return {
         "position": position_mm.round(2).tolist(),
         "anatomy_position": anatomy_mm.round(1).tolist(),
         "value": float(values[point]),
-        "nearest_bold": found
+        "nearest_bold": nearest
         and {
-            "condition": found.cluster.condition,
-            "cluster": found.cluster.number,
-            "peak_t": found.cluster.peak_t,
-            "distance_mm": round(found.distance_mm, 1),
-            "peak_distance_mm": round(found.peak_distance_mm, 1),
+            "condition": nearest.condition,
+            "cluster": nearest.number,
+            "peak_t": nearest.peak_t,
+            "distance_mm": round(nearest.distance_mm(anatomy_mm), 1),
+            "peak_distance_mm": round(math.dist(nearest.peak_mm, anatomy_mm), 1),
         },
     }
 
 
-def _time_courses(kind: TypeScan) -> str:
+def _write_time_courses(path: Path, kind: TypeScan) -> None:
     rows = [
-        [cell(value) for value in (result.order, number, time_s, *moments)]
+        (result.order, number, time_s, *moments)
         for result in kind.orders
         for number, peak in enumerate(result.peaks, 1)
         for time_s, moments in zip(kind.spikes.average.times_s, peak.moments_nam.T, strict=True)
     ]
-    return table_text([("sources", "peak", "time_s", "main_nam", "second_nam", "third_nam"), *rows])
+    write_table(path, ("sources", "peak", "time_s", "main_nam", "second_nam", "third_nam"), rows)

@@ -26,6 +26,7 @@ _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 _inlined = on_demand(forceinline=True, **_OPTIONS)
 _compiled = on_demand(**_OPTIONS)
+_summing = on_demand(fastmath={"contract", "reassoc"}, error_model="numpy")
 
 
 @_inlined
@@ -41,7 +42,7 @@ def _load(flat: Array, at: int, step: int) -> Matrix:
 
 @_inlined
 def _store_lower(flat: Array, at: int, m: Matrix) -> None:
-    """Of a symmetric matrix, only this triangle is ever read."""
+    """Store the lower triangle, which is all that is ever read of a symmetric matrix."""
     flat[np.uintp(at)], flat[np.uintp(at + 3 * LANES)], flat[np.uintp(at + 4 * LANES)] = m[0][0], m[1][0], m[1][1]
     flat[np.uintp(at + 6 * LANES)], flat[np.uintp(at + 7 * LANES)], flat[np.uintp(at + 8 * LANES)] = m[2]
 
@@ -111,7 +112,7 @@ def _solved(lower: Row, m: Matrix) -> Matrix:
 
 @_inlined
 def _gain(s: Matrix, m: Matrix) -> tuple[Row, Row, Matrix, float, float]:
-    """For a point left with the blocks s and m: s factored, m in that basis, what it explains, and how ill s is."""
+    """For a point with the blocks s and m: s factored, m in that basis, what it explains, and s's condition."""
     lower, scales = _factor(s)
     m = (m[0][0], m[1][0], m[2][0]), (m[1][0], m[1][1], m[2][1]), m[2]
     h = _solved(lower, _transposed(_solved(lower, m)))
@@ -145,7 +146,7 @@ def _fit_thirds(
     work: Array,
     out: Array,
 ) -> int:
-    """The residuals of one pair with every third point of a tile. Returns how many are doubtful, and left as -1."""
+    """Fill in one pair's residuals with every third point of a tile. Returns how many are inexact, and left as -1."""
     s_j = _less_product(_IDENTITY, g_ij, g_ij)
     lower, scales, h, explained, ill_j = _gain(s_j, _less_product(_less_product(own_j, g_ij, b_ij), b_ij, g_ij))
     left -= explained
@@ -165,18 +166,18 @@ def _fit_thirds(
         _store_lower(work, s_at + lane, _less_product(_load(state, s_at + lane, LANES), z, w))
         d = _less_half(_solved(lower, _load(work, d_at + lane, LANES)), h, z)
         _store_lower(work, m_at + lane, _less_product(_less_product(_load(state, m_at + lane, LANES), z, d), d, z))
-    doubtful = 0
+    inexact = 0
     for lane in lanes:
         _, _, _, explained, ill = _gain(_load(work, s_at + lane, LANES), _load(work, m_at + lane, LANES))
-        sound = left - explained > ROUNDING * total * (ill + ill_j)
-        out[np.uintp(lane)] = left - explained if sound else -1.0
-        doubtful += not sound
-    return doubtful
+        exact = left - explained > ROUNDING * total * (ill + ill_j)
+        out[np.uintp(lane)] = left - explained if exact else -1.0
+        inexact += not exact
+    return inexact
 
 
 @_compiled
 def direct_residual(bases: Array, data: Array, points: tuple[int, int, int]) -> float:
-    """By Gram-Schmidt on the lead fields themselves: slow, but exact for points that are nearly or wholly alike."""
+    """One triple's residual by Gram-Schmidt on the lead fields: slow, but exact for points nearly or wholly alike."""
     found, rest = np.zeros((9, bases.shape[2])), data.copy()
     for index in range(9):
         vector = found[index]
@@ -192,7 +193,7 @@ def direct_residual(bases: Array, data: Array, points: tuple[int, int, int]) -> 
     return _dot(rest.ravel(), rest.ravel())
 
 
-@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@_summing
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for index in range(len(a)):
@@ -216,7 +217,7 @@ def fill_residuals(
     third: int,
     out: Array,
 ) -> None:
-    """`out[j - first - 1, i - first, k - third]` for i < j < k, and infinity elsewhere.
+    """Fill `out[j - first - 1, i - first, k - third]` with the residual of i < j < k, and with infinity elsewhere.
 
     `points`: the bases (points, 3, channels), their own cross blocks (points, 9), and the data (samples, channels).
     `tile`: the gram and cross blocks of every point with the third points (points, 9 × LANES), and the thirds' own.
@@ -239,12 +240,12 @@ def fill_residuals(
             g_ij = _link(links[0], j - first - 1, i)
             b_ij = _less_half(_link(links[1], j - first - 1, i), own_i, g_ij)
             left = total - own_i[0][0] - own_i[1][1] - own_i[2][2]
-            doubtful = _fit_thirds(
+            inexact = _fit_thirds(
                 gram[j], cross[j], states[i], g_ij, b_ij, _load(own[j], 0, 1), left, total, start, work, row
             )
             row[:start] = np.inf
             row[lanes:] = np.inf
-            for lane in range(start, lanes if doubtful else 0):
+            for lane in range(start, lanes if inexact else 0):
                 if row[lane] < 0:
                     row[lane] = direct_residual(bases, data, (first + i, j, third + lane))
 
@@ -258,7 +259,7 @@ def _link(blocks: Array, j: int, i: int) -> Matrix:
     )
 
 
-@on_demand(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})
+@_summing
 def add_scores(
     residuals: Array, smaller: float, limits: tuple[float, float], first: int, third: int, sums: Array
 ) -> None:

@@ -1,6 +1,7 @@
 """The statistical maps of Bénar et al. (2005), IEEE Transactions on Biomedical Engineering 52(3)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -33,7 +34,7 @@ class OrderMap:
     order: int
     best: tuple[int, ...]
     f: float
-    """Of the best combination, against the best with one source fewer."""
+    """The F of the best combination, against the best with one source fewer."""
     threshold: float
     explained: float
     """The best combination's share of the whitened data's energy."""
@@ -58,6 +59,11 @@ class Problem:
     rate_hz: float
     background: Background
 
+    @cached_property
+    def whiten(self) -> Array:
+        """(rank, channels): the matrix that whitens the background."""
+        return whitener(covariance(self.background))
+
     @property
     def snr(self) -> float:
         """Power in the window over that of the background."""
@@ -65,7 +71,7 @@ class Problem:
 
 
 def channels_needed(sources: int) -> int:
-    """Three for each source, one for the reference, and one to leave a residual."""
+    """The fewest channels for a scan: three for each source, one for the reference, and one to leave a residual."""
     return 3 * sources + 2
 
 
@@ -81,9 +87,8 @@ def statistical_maps(
     seed: int = 0,
     progress: Progress = silent,
 ) -> list[OrderMap]:
-    """`lead_fields` is (channels, points, 3) in µV per nA·m."""
-    whiten = whitener(covariance(problem.background))
-    rank = len(whiten)
+    """Make the map for 1, 2, ... `sources`. `lead_fields` is (channels, points, 3) in µV per nA·m."""
+    whiten, rank = problem.whiten, len(problem.whiten)
     if rank + 1 < channels_needed(sources):
         raise InputError(
             f"Only {rank + 1} channels are independent of each other, and {sources} source(s) need "
@@ -111,7 +116,7 @@ def statistical_maps(
 
 
 def _time_courses(points: list[int], order: int, fields: Array, data: Array, window: slice) -> list[Peak]:
-    """Each peak is fitted together with the strongest others, `order` sources in all."""
+    """Fit each peak's moments together with the strongest other peaks, `order` sources in all."""
     peaks = []
     for point in points:
         together = [point, *(other for other in points if other != point)][:order]

@@ -1,20 +1,16 @@
 """A whole study: sort the export, run the GLM, register, fit the head, and scan and map the spikes in it."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from inbore.analysis.glm.analysis import analyse
+from inbore.analysis.glm.analysis import analyse, work_folder
 from inbore.analysis.glm.inputs import NoEventsError
 from inbore.analysis.glm.options import Options as GlmOptions
 from inbore.analysis.glm.results import Results
 from inbore.analysis.placing import Placement
-from inbore.analysis.study.findings import Bold, BoldCluster, Finding
+from inbore.analysis.study.findings import Bold, BoldCluster, Localisation
 from inbore.analysis.study.inputs import find_images
 from inbore.analysis.study.sources import add_sources
 from inbore.analysis.study.space import Space, find_space, head_in
@@ -22,11 +18,11 @@ from inbore.core.progress import Progress, silent
 from inbore.head import Head
 from inbore.head.electrodes import FEWEST, Electrodes
 from inbore.head.model import transform
+from inbore.images.atlas import name_place
 from inbore.images.export import Export
 from inbore.images.series import mean_volume
 from inbore.images.volume import Volume
 from inbore.session import averages
-from inbore.session.folder import create_folder
 from inbore.session.marks import GENERALISED
 from inbore.session.reader import Session
 
@@ -54,22 +50,20 @@ class Examination:
     """None if there is no spike to place in it."""
     glm: Results | None
     """None if nothing happened during the runs."""
-    findings: list[Finding]
+    findings: list[Localisation]
     """The types of spike, the most frequent first; then the seizures."""
     notes: list[str]
     """The warnings of the sorting, the scan and the maps."""
 
 
 def examine(session: Session, options: Options, out: Path, progress: Progress = silent) -> Examination:
-    """The detailed results go into `bold`, `scan` and `maps` under `out`."""
+    """Run the whole study. The detailed results go into `bold`, `scan` and `maps` under `out`."""
     electrodes = averages.good_electrodes(session, options.electrodes)
     findings = _findings(session, electrodes, progress)
-    with _results_folder(out):
-        # Beside the results, not in the system's temporary folder: these are a patient's images, and they are large.
-        with tempfile.TemporaryDirectory(prefix="working-", dir=out) as work:
-            export, t1 = find_images(options.images, options.anatomy, Path(work), progress)
-            glm = _glm(session, export, options, out / "bold", progress)
-            mean_bold = glm.study.mean if glm else mean_volume(export.runs[0])
+    with work_folder(out, ("bold", "scan", "maps")) as work:  # no half of a study stays in the way of the next try
+        export, t1 = find_images(options.images, options.anatomy, work, progress)
+        glm = _glm(session, export, options, out / "bold", progress)
+        mean_bold = glm.study.mean if glm else mean_volume(export.runs[0])
         space = find_space(mean_bold, t1, progress)
         for finding in findings:
             finding.bold = _bold(glm, finding.name, space) if glm else None
@@ -81,35 +75,20 @@ def examine(session: Session, options: Options, out: Path, progress: Progress = 
     return Examination(session, options, export, electrodes, mean_bold, space, head, glm, findings, notes)
 
 
-@contextmanager
-def _results_folder(out: Path) -> Iterator[None]:
-    """A study that fails leaves no half of itself in the way of the next try."""
-    existed = out.exists()
-    create_folder(out)
-    try:
-        yield
-    except BaseException:
-        for part in ("bold", "scan", "maps"):
-            shutil.rmtree(out / part, ignore_errors=True)
-        if not existed:
-            out.rmdir()
-        raise
-
-
-def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Finding]:
-    averager, generalised = (
-        averages.Averager(session, electrodes.columns, progress),
-        averages.generalised_types(session),
-    )
+def _findings(session: Session, electrodes: Electrodes, progress: Progress) -> list[Localisation]:
+    averager = averages.Averager(session, electrodes.columns, progress)
+    generalised = averages.generalised_types(session)
     findings = []
     for cluster, times_s in averages.spike_types(session).items():
         spikes = [spike for spike in session.spikes() if spike.cluster == cluster]
-        finding = Finding(f"spike{cluster or ''}", averages.type_title(cluster), spikes, cluster in generalised)
+        name, title = f"spike{cluster or ''}", averages.type_title(cluster)
+        finding = Localisation(name, title, spikes, cluster in generalised)
         if len(electrodes) >= FEWEST:
             finding.average = averager.spikes(times_s)
         findings.append(finding)
     if seizures := session.seizures():
-        findings.append(Finding("seizure", "Seizures", seizures, all(one.value == GENERALISED for one in seizures)))
+        bilateral = all(one.value == GENERALISED for one in seizures)
+        findings.append(Localisation("seizure", "Seizures", seizures, bilateral))
     return findings
 
 
@@ -130,7 +109,7 @@ def _bold(glm: Results, name: str, space: Space) -> Bold | None:
     clusters = []
     for cluster in result.clusters:
         position_mm = transform(matrix, cluster.position_mm)
-        region = None if space.bold_affine is None else space.region(position_mm)
+        region = None if space.bold_affine is None else name_place(position_mm, space.template_affine)
         voxels_mm = transform(t.affine, np.transpose(np.unravel_index(cluster.voxels, t.values.shape)))
         volume_ml = len(voxels_mm) * float(t.voxel_mm.prod()) / 1000
         clusters.append(BoldCluster(position_mm, region, cluster.peak_t, voxels_mm, volume_ml, cluster.effect_percent))

@@ -1,7 +1,7 @@
 """What a reader must know before trusting a study."""
 
 from inbore.analysis.study.analysis import Examination
-from inbore.analysis.study.findings import Finding
+from inbore.analysis.study.findings import Localisation
 
 FEW_SPIKES = 10  # in the runs: with fewer, a true response of the usual size is mostly missed
 LURCH_MM = 1.0  # between two images; a third of a voxel, which realignment does not wholly undo
@@ -10,31 +10,23 @@ BAD_SHARE = 0.1  # of a run's EEG
 
 
 def doubts(exam: Examination) -> list[str]:
-    """The gravest first. Lesser remarks of the single analyses are in `remarks`."""
+    """The warnings that bear on the result, the gravest first. Lesser ones of the single analyses are in `remarks`."""
     session = exam.session
-    found = [*exam.space.doubts, *_on_review(exam.findings), *_on_counts(exam.findings), *_on_runs(exam)]
+    found = [*exam.space.warnings, *_on_review(exam.findings), *_on_counts(exam.findings), *_on_runs(exam)]
     if not session.complete:
         found.append("The session did not end in order, so its last events may be missing.")
     if exam.head and exam.options.head is None and session.settings.head.lower() not in ("sphere", "template"):
         found.append(f"The session's head model, {session.settings.head}, is not used here. --head can give it.")
-    return [
-        *found,
-        *(session.info.get("warnings") or ()),
-        *_of_glm(exam),
-        *exam.export.warnings,
-    ]
+    # The GLM's positions are not the T1's, as all others on the page are.
+    of_glm = [text.replace(") mm", ") mm in the BOLD images") for text in exam.glm.warnings] if exam.glm else []
+    return [*found, *(session.info.get("warnings") or ()), *of_glm, *exam.export.warnings]
 
 
 def remarks(exam: Examination) -> list[str]:
     return [note for note in dict.fromkeys(exam.notes) if note not in doubts(exam)]
 
 
-def _of_glm(exam: Examination) -> list[str]:
-    """Its positions are not the T1's, as all others on the page are."""
-    return [text.replace(") mm", ") mm in the BOLD images") for text in exam.glm.warnings] if exam.glm else []
-
-
-def _on_review(findings: list[Finding]) -> list[str]:
+def _on_review(findings: list[Localisation]) -> list[str]:
     marks, reviewed = sum(len(one.events) for one in findings), sum(one.reviewed for one in findings)
     if reviewed == marks:
         return []
@@ -42,7 +34,7 @@ def _on_review(findings: list[Finding]) -> list[str]:
     return [f"{which} been reviewed, and may include artifacts. Check them with inbore review, and run this again."]
 
 
-def _on_counts(findings: list[Finding]) -> list[str]:
+def _on_counts(findings: list[Localisation]) -> list[str]:
     return [
         f"{one.title}: only {one.bold.events} fell in the runs. A response may be missed, and one "
         "artifact can make a false one."

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from inbore.analysis.study.analysis import Examination
-from inbore.analysis.study.findings import Bold, Finding
-from inbore.core.types import Array, Event
+from inbore.analysis.study.findings import Bold, Localisation
+from inbore.core.types import Event
 from inbore.head.electrodes import FEWEST
 from inbore.head.model import Head, transform
 from inbore.images.overlay import Heat, Layer, Mark, Outline, axial, draw_slices, through
@@ -27,7 +27,7 @@ _SEIZURE_CHANNELS = 10  # as many as can be read in this height
 _TRACE_SPACING = 5.0  # times the largest trace's RMS, so that its peaks just reach the next
 
 
-def on_anatomy(exam: Examination, finding: Finding) -> Figure | None:
+def on_anatomy(exam: Examination, finding: Localisation) -> Figure | None:
     """Three planes through the strongest cluster, and through the dipole if that lies elsewhere."""
     dipole, registered = finding.dipole, exam.space.bold_affine is not None
     bold: list[Layer] = [Heat(finding.bold.significant, "BOLD t")] if finding.bold else []
@@ -63,7 +63,7 @@ def _under_bold(exam: Examination) -> Volume:
     return exam.mean_bold if exam.space.bold_affine is None else exam.space.anatomy
 
 
-def signals(exam: Examination, finding: Finding) -> Figure | None:
+def signals(exam: Examination, finding: Localisation) -> Figure | None:
     """The EEG, its scalp map, and the BOLD response's time course."""
     seizure = finding.is_seizure and len(exam.electrodes) >= FEWEST
     response = finding.bold.response if finding.bold else None
@@ -89,14 +89,13 @@ def signals(exam: Examination, finding: Finding) -> Figure | None:
 
 
 def _draw_seizure(traces: Axes, scalp: Axes, exam: Examination, seizure: Event) -> None:
-    """Seizures do not line up well enough to be averaged, so the longest stands for them."""
+    """Draw one seizure's traces and RMS map. Seizures line up too poorly to be averaged, so the longest is given."""
     session, layout = exam.session, exam.session.layout
     start = max(layout.samples(seizure.onset_s - _SEIZURE_BEFORE_S), 0)
     stop = min(layout.samples(seizure.onset_s + _SEIZURE_SHOWN_S), session.samples)
     step = thinning(layout.rate_hz)
-    data = band_limited(np.nan_to_num(session.clean.read(start, stop)[:, exam.electrodes.columns]), layout.rate_hz)[
-        ::step
-    ]
+    recorded = np.nan_to_num(session.clean.read(start, stop)[:, exam.electrodes.columns])
+    data = band_limited(recorded, layout.rate_hz)[::step]
     times_s = (start + step * np.arange(len(data))) / layout.rate_hz - seizure.onset_s
     size_uv = data[np.abs(times_s - _SEIZURE_MAPPED_S / 2) <= _SEIZURE_MAPPED_S / 2].std(axis=0)
     shown = np.sort(np.argsort(-size_uv)[:_SEIZURE_CHANNELS])
@@ -138,6 +137,5 @@ def _surfaces(head: Head) -> list[Outline]:
     step_mm = 3 * _SURFACE_VOXEL_MM
     low_mm, high_mm = head.scalp.bounds_mm
     grid = box(low_mm - step_mm, high_mm + step_mm, step_mm)
-    points_mm: Array = grid.points_mm(grid.values == 0)
-    depths_mm = (surface.depth_mm(points_mm).reshape(grid.values.shape) for surface in (head.brain, head.scalp))
+    depths_mm = (surface.depth_mm(grid.points_mm()).reshape(grid.values.shape) for surface in (head.brain, head.scalp))
     return [Outline(Volume(depth_mm, head.anatomy_affine @ grid.affine), _FIT, smooth=True) for depth_mm in depths_mm]

@@ -2,19 +2,19 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.doubts import doubts, remarks
-from inbore.analysis.study.findings import BoldCluster, Dipole, Finding, Place
+from inbore.analysis.study.findings import BoldCluster, Dipole, Localisation, Place
 from inbore.analysis.study.words import agreement
 from inbore.version import __version__
 
 
 def write_files(exam: Examination, folder: Path) -> None:
     anatomy, registered = exam.space.anatomy, exam.space.bold_affine is not None
-    code: Literal["aligned", "mni"] = "mni" if exam.space.name == "MNI template" else "aligned"
-    anatomy.save(folder / "anatomy.nii.gz", code)
+    mni = exam.space.name == "MNI template"
+    anatomy.save(folder / "anatomy.nii.gz", mni)
     for finding in exam.findings:
         bold = finding.bold if registered else None
         maps = {
@@ -25,7 +25,7 @@ def write_files(exam: Examination, folder: Path) -> None:
         }
         for name, volume in maps.items():
             if volume:
-                volume.on_grid_of(anatomy).save(folder / f"{finding.name}_{name}.nii.gz", code)
+                volume.on_grid_of(anatomy).save(folder / f"{finding.name}_{name}.nii.gz", mni)
     (folder / "study.json").write_text(json.dumps(summarise(exam), indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
@@ -54,7 +54,7 @@ def summarise(exam: Examination) -> dict[str, Any]:
 
 
 def run_rows(exam: Examination) -> list[dict[str, Any]]:
-    """The GLM's, each with the name of its series."""
+    """The GLM's row for each run, with the name of its series."""
     if exam.glm is None:
         return []
     names = {run.path: run.name for run in exam.export.runs}
@@ -64,7 +64,7 @@ def run_rows(exam: Examination) -> list[dict[str, Any]]:
     ]
 
 
-def _about_type(finding: Finding) -> dict[str, Any]:
+def _about_type(finding: Localisation) -> dict[str, Any]:
     verdict, sentence = agreement(finding)
     return {
         "name": finding.name,
@@ -78,7 +78,7 @@ def _about_type(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _about_seizures(finding: Finding) -> dict[str, Any]:
+def _about_seizures(finding: Localisation) -> dict[str, Any]:
     each = [
         {"onset": event.onset_s, "duration": event.duration_s, "kind": event.value, "channel": event.channel}
         for event in finding.events
@@ -86,7 +86,7 @@ def _about_seizures(finding: Finding) -> dict[str, Any]:
     return {"count": len(each), "events": each, **_about_events(finding)}
 
 
-def _about_events(finding: Finding) -> dict[str, Any]:
+def _about_events(finding: Localisation) -> dict[str, Any]:
     return {
         "reviewed": finding.reviewed,
         "in_runs": finding.bold.events if finding.bold else 0,

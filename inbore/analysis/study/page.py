@@ -12,7 +12,7 @@ from inbore.analysis.scan.dipoles import REGION_SHARE
 from inbore.analysis.study import figures, words
 from inbore.analysis.study.analysis import Examination
 from inbore.analysis.study.files import summarise
-from inbore.analysis.study.findings import Finding
+from inbore.analysis.study.findings import Localisation
 from inbore.analysis.study.viewer import slice_viewer
 from inbore.core.progress import Progress
 from inbore.report.page import embed, write_page
@@ -23,7 +23,7 @@ _REPORTS = {"bold": "BOLD maps", "scan": "dipole scan", "maps": "Laplacians and 
 
 
 def verdicts(exam: Examination) -> list[dict[str, str]]:
-    """For the page and the terminal."""
+    """The sentences that sum up each finding, for the page and the terminal."""
     return [
         {
             "title": f"{finding.title}: {words.count_text(finding)}.",
@@ -61,7 +61,7 @@ def write_report(exam: Examination, folder: Path, progress: Progress) -> None:
     progress("Drawing the page", 1, 1)
 
 
-def _section(exam: Examination, finding: Finding) -> dict[str, Any]:
+def _section(exam: Examination, finding: Localisation) -> dict[str, Any]:
     weaker = figures.weaker_clusters(exam, finding.bold) if finding.bold and len(finding.clusters) > 1 else None
     return {
         "title": finding.title,
@@ -77,7 +77,7 @@ def _embedded(figure: Figure | None) -> str | None:
 
 
 def _link(path: Path, start: Path) -> str | None:
-    """None for a file that is missing, or on another drive."""
+    """A relative URL from `start` to `path`; None for a file that is missing, or on another drive."""
     try:
         return quote(Path(os.path.relpath(path.resolve(strict=True), start.resolve())).as_posix())
     except (OSError, ValueError):

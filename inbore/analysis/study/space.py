@@ -1,4 +1,4 @@
-"""The one space in which a study is told: the T1's, or the best stand-in for it."""
+"""The one space in which a study is reported: the T1's, or the best substitute for it."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,7 +13,6 @@ from inbore.head.choice import solve_head
 from inbore.head.electrodes import Electrodes
 from inbore.head.fitted import fitted_shape
 from inbore.head.model import transform
-from inbore.images.atlas import Region, name_place
 from inbore.images.registration import MIRRORED, register, register_template
 from inbore.images.volume import Volume, mni_template
 
@@ -26,19 +25,16 @@ class Space:
     name: Literal["T1", "mean BOLD image", "MNI template"]
     anatomy: Volume
     template_affine: Array
-    """From MNI space."""
+    """(4, 4) from MNI space."""
     bold_affine: Array | None
-    """From the BOLD images; None if they fit nothing, and so stay in a space of their own."""
+    """(4, 4) from the BOLD images; None if they fit nothing, and so stay in a space of their own."""
     agreements: dict[str, float] = field(default_factory=dict)
-    """Of each registration that is used."""
-    doubts: list[str] = field(default_factory=list)
-
-    def region(self, position_mm: Array) -> Region:
-        return name_place(transform(np.linalg.inv(self.template_affine), position_mm))
+    """The `Registration.agreement` of each registration that is used."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Space:
-    """No fit that failed is used, and each is told among the doubts."""
+    """Register to the T1, else to the mean BOLD image, else use MNI space. Each failed fit gives a warning."""
     task, on_t1 = "Registering the images", None
     progress(task, 0, 3)
     if t1 is None:
@@ -62,24 +58,24 @@ def find_space(mean_bold: Volume, t1: Volume | None, progress: Progress) -> Spac
     on_bold = register_template(mean_bold, bold=True)
     progress(task, 3, 3)
     if not on_bold.failure:
-        doubt = f"{problem} Everything is shown on the mean BOLD image, which places lobes and electrodes less well."
-        return Space("mean BOLD image", mean_bold, on_bold.matrix, np.eye(4), {"template": on_bold.agreement}, [doubt])
-    doubt = (
+        note = f"{problem} Everything is shown on the mean BOLD image, which places lobes and electrodes less well."
+        return Space("mean BOLD image", mean_bold, on_bold.matrix, np.eye(4), {"template": on_bold.agreement}, [note])
+    note = (
         f"{problem} The BOLD images do not fit the template either: {on_bold.failure}. Their clusters are shown on "
         "their own mean image, without a lobe, and are not compared with the dipole."
     )
     if t1 is not None and on_t1 and not on_t1.failure:
-        return Space("T1", t1, on_t1.matrix, None, {"template": on_t1.agreement}, [doubt])
-    return Space("MNI template", mni_template(), np.eye(4), None, {}, [doubt])
+        return Space("T1", t1, on_t1.matrix, None, {"template": on_t1.agreement}, [note])
+    return Space("MNI template", mni_template(), np.eye(4), None, {}, [note])
 
 
 def head_in(space: Space, electrodes: Electrodes, given: str | None, progress: Progress) -> Head:
-    """One that is `given` must have been made from the same T1."""
+    """Fit a head model to the space, or load the `given` one, which must have been made from the same T1."""
     if given is None:
         shape = fitted_shape(space.template_affine, space.anatomy if space.name == "T1" else None)
         return solve_head(f"fitted to the {space.name}", shape, electrodes, progress)
     if space.name != "T1":
-        raise InputError(f"--head needs the T1 that it was made from. {space.doubts[0]}")
+        raise InputError(f"--head needs the T1 that it was made from. {space.warnings[0]}")
     head = load_head(given, electrodes, progress)
     middle_mm = transform(np.linalg.inv(space.template_affine), head.to_anatomy(head.brain.centre_mm))
     if head.space != "mri" or np.linalg.norm(middle_mm - _MIDDLE_MNI_MM) > _FARTHEST_MM:
