@@ -14,7 +14,7 @@ from inbore.analysis.scan.statistics import Problem, statistical_maps
 from inbore.files import open_recording
 from inbore.head import load_head
 from inbore.head.electrodes import locate
-from inbore.session.averages import PIECE_S, average_to_match, band_limited, thinning
+from inbore.session.averages import PIECE_S, average_to_match, band_limited, decimation_factor
 from inbore.simulate.recording import simulate
 from inbore.simulate.scenario import Scenario
 
@@ -22,7 +22,7 @@ SPIKES = 23  # as the paper's patient had
 
 
 def in_pieces(data, layout):
-    electrodes, step = locate(layout), thinning(layout.rate_hz)
+    electrodes, step = locate(layout), decimation_factor(layout.rate_hz)
     electrodes = electrodes.subset(np.arange(min(len(electrodes), 64)))
     rate_hz = layout.rate_hz / step
     rows = round(PIECE_S * rate_hz)

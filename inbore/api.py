@@ -13,7 +13,7 @@ from inbore.core.channels import Declared, describe
 from inbore.core.errors import InputError
 from inbore.core.triggers import TriggerDecoder
 from inbore.core.types import Array, Chunk, Event, Marker
-from inbore.core.units import MICROVOLTS, eeg_size_uv, scale_doubt
+from inbore.core.units import MICROVOLTS, eeg_size_uv, scale_warning
 from inbore.files.mne_files import annotate, from_raw
 from inbore.files.recording import interpret
 from inbore.files.settings_file import load_settings
@@ -107,9 +107,9 @@ class Pipeline:
         eeg = np.concatenate([self._unchecked, data[: 10 * second, self._layout.indices("eeg")]])
         size_uv = eeg_size_uv(eeg) if len(eeg) >= second else None
         self._unchecked = None if size_uv else eeg if len(eeg) < second else eeg[:0]
-        if doubt := scale_doubt(size_uv):
-            self._notes.append(doubt)
-            warnings.warn(f"{doubt} In Python that is unit=...", RuntimeWarning, stacklevel=4)
+        if warning := scale_warning(size_uv):
+            self._notes.append(warning)
+            warnings.warn(f"{warning} In Python that is unit=...", RuntimeWarning, stacklevel=4)
 
 
 def clean_raw(

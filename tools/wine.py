@@ -48,7 +48,7 @@ if "DISPLAY" in os.environ and "QT_QPA_PLATFORM" not in os.environ:
     from PySide6.QtGui import QGuiApplication
     QGuiApplication.setDesktopSettingsAware(False)
 """
-PATIENCE_S = int(os.environ.get("WINE_PATIENCE_S", 600))  # for any one step: a hang is what this is meant to find
+TIMEOUT_S = int(os.environ.get("WINE_TIMEOUT_S", 600))  # for any one step: a hang is what this is meant to find
 
 
 def pip(*arguments: str | Path) -> None:
@@ -60,7 +60,7 @@ def on_windows(path: Path) -> str:
     return "\\".join([drive, *path.relative_to(root).parts])
 
 
-def python(*arguments: str, folder: Path = CONSOLE, patience_s: float = PATIENCE_S) -> None:
+def python(*arguments: str, folder: Path = CONSOLE, timeout_s: float = TIMEOUT_S) -> None:
     """Ends this program if it fails. Its output is a pipe, and so in the code page 1252."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "PIP_", "LSL"))}
     settings = {
@@ -71,14 +71,14 @@ def python(*arguments: str, folder: Path = CONSOLE, patience_s: float = PATIENCE
         "PYTHONUNBUFFERED": "1",
     }
     # Wine's server must live and end inside the same network namespace. It also ends whatever a step left running.
-    script = f'timeout --foreground {patience_s} wine "$@"; status=$?; wineserver -k; wineserver -w; exit $status'
+    script = f'timeout --foreground {timeout_s} wine "$@"; status=$?; wineserver -k; wineserver -w; exit $status'
     command = [CHECKOUT / "tools" / "loopback-only", "sh", "-c", script, "sh", on_windows(PYTHON / "python.exe")]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen([*command, *arguments], cwd=folder, env=inherited | settings, **pipes) as process:
         while text := process.stdout.read1():
             print(text.decode("cp1252", "replace"), end="", flush=True)
     if process.returncode:
-        cause = f"did not end within {patience_s} s" if process.returncode == 124 else "failed"
+        cause = f"did not end within {timeout_s} s" if process.returncode == 124 else "failed"
         sys.exit(f"Under Wine, python {' '.join(arguments)} {cause}.")
 
 
@@ -140,7 +140,7 @@ def test(*arguments: str) -> None:
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(CHECKOUT / name, copy)
     in_parallel = ("--numprocesses", "2", "--dist", "loadfile", "--max-worker-restart", "0")
-    python("-m", "pytest", *in_parallel, "--basetemp", "año 1", *arguments, folder=copy, patience_s=0)
+    python("-m", "pytest", *in_parallel, "--basetemp", "año 1", *arguments, folder=copy, timeout_s=0)
 
 
 if __name__ == "__main__":

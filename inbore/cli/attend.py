@@ -68,17 +68,17 @@ def choose_stream(name: str | None, window: bool) -> "Found":
     if window and name is None:
         from inbore.monitor.link import pick_stream
 
-        found = discovery.eeg_streams(discovery.look_around())
+        found = discovery.eeg_streams(discovery.resolve_streams())
         chosen = found[0] if len(found) == 1 else None
         chosen = chosen or pick_stream(
-            lambda: discovery.eeg_streams(discovery.look_around()),
+            lambda: discovery.eeg_streams(discovery.resolve_streams()),
             lambda stream: stream.header.summary(),
             f"Start the amplifier's LSL connector. {discovery.NETWORK_HINT}",
         )
         if chosen is None:
             raise InputError(f"No stream was chosen. Start the amplifier's LSL connector. {discovery.NETWORK_HINT}")
         return chosen
-    return discovery.find_stream(name, lambda: say(f"Looking for the stream, for up to {discovery.PATIENCE_S:g} s..."))
+    return discovery.find_stream(name, lambda: say(f"Looking for the stream, for up to {discovery.TIMEOUT_S:g} s..."))
 
 
 def open_source(
@@ -98,11 +98,11 @@ def open_source(
 
         return RdaSource(rda, settings)
     from inbore.stream.lsl.inlet import LslSource
-    from inbore.stream.lsl.network import choose_reach
+    from inbore.stream.lsl.network import set_scope
     from inbore.stream.lsl.outlets import clock
     from inbore.stream.rda import RdaSource
 
-    choose_reach(network)
+    set_scope(network)
     if rda is not None:
         return RdaSource(rda, settings, clock)
     return LslSource(choose_stream(stream, window), settings, markers)

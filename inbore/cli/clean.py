@@ -85,11 +85,11 @@ def _check_images(images: Path | None, dummies: int | None, single: bool) -> Non
 
 
 def _grow_map(folder: Path, images: Path, dummies: int | None) -> None:
-    from inbore.analysis.growing.grower import Grower
+    from inbore.analysis.growing.grower import GrowingMap
     from inbore.report.session import write_report
 
     with progress_bars() as progress:
-        summary = Grower(folder, images, dummies).finish(progress)
+        summary = GrowingMap(folder, images, dummies).finish(progress)
     write_report(folder)
     if not summary.images:
         warn(f"There is no BOLD run in {images}. Give --images a folder of DICOM or NIfTI files.")

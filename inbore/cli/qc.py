@@ -81,13 +81,13 @@ def command(
 
 
 def _measure_files(paths: list[Path], settings: Settings, seconds: float) -> list["Measurement"]:
-    from inbore.analysis.quality.survey import Survey
+    from inbore.analysis.quality.survey import PowerSurvey
     from inbore.replay.raw import open_raw
 
     recordings, measurements = [open_raw(path, settings) for path in paths], []
     with progress_bars() as progress:
         for name, recording in zip(_names(paths), recordings, strict=True):
-            survey = Survey(recording.layout, settings, seconds)
+            survey = PowerSurvey(recording.layout, settings, seconds)
             for chunk in recording.chunks(recording.layout.samples(CHUNK_S)):
                 survey.add(chunk)
                 progress(name, seconds - survey.left_s, seconds)
@@ -179,11 +179,11 @@ def _record(
     source: "Source", folder: Path, name: str, settings: Settings, seconds: float
 ) -> tuple["Measurement", bool]:
     """Record one set-up. Returns its measurement, and whether the operator stopped it."""
-    from inbore.analysis.quality.survey import Survey
+    from inbore.analysis.quality.survey import PowerSurvey
     from inbore.live.restraint import record_set_up
 
     attend.prepare(source, folder, settings, seconds)
-    survey = Survey(source.layout, settings, seconds)
+    survey = PowerSurvey(source.layout, settings, seconds)
     with TerminalOperator() as operator:
         announced = ""
 

@@ -10,7 +10,7 @@ from inbore.core.clock import clock
 from inbore.core.errors import InputError
 from inbore.core.settings import Settings
 
-PATIENCE_S = 10.0  # time to start `inbore live` in another terminal
+RECEIVER_TIMEOUT_S = 10.0  # time to start `inbore live` in another terminal
 
 
 @click.command("replay")
@@ -30,14 +30,14 @@ def command(path: Path, speed: float, name: str, unit: str | None, network: bool
     """
     from inbore.replay.player import Player, wait_for_receiver
     from inbore.replay.raw import open_raw
-    from inbore.stream.lsl.network import choose_reach
+    from inbore.stream.lsl.network import set_scope
     from inbore.stream.lsl.outlets import Amplifier
 
     if not name.strip() or not name.isprintable():
         raise InputError(f"--name cannot be {name!r}. Give the stream a name of printable characters.")
     recording = open_raw(path, Settings(unit=unit))
     layout = recording.layout
-    choose_reach(network)
+    set_scope(network)
     with TerminalOperator() as operator:
         for note in recording.notes:
             operator.notice(note)
@@ -46,7 +46,7 @@ def command(path: Path, speed: float, name: str, unit: str | None, network: bool
         operator.say(
             f"Offering {name}: {len(layout.channels)} channels, {layout.rate_hz:g} Hz, {length}. Ctrl-C ends it."
         )
-        wait_for_receiver(amplifier, PATIENCE_S, lambda: operator.stop_requests > 0)
+        wait_for_receiver(amplifier, RECEIVER_TIMEOUT_S, lambda: operator.stop_requests > 0)
         player = Player(recording.read, recording.samples, layout.rate_hz, recording.markers)
         sent = player.play(amplifier, speed, lambda: operator.stop_requests > 0, operator.progress)
         operator.show_line("")

@@ -15,11 +15,11 @@ def command(network: bool) -> None:
 
     Give a name from this list to `inbore live --stream`.
     """
-    from inbore.stream.lsl.discovery import NETWORK_HINT, SESSION_HINT, look_around
-    from inbore.stream.lsl.network import choose_reach
+    from inbore.stream.lsl.discovery import NETWORK_HINT, SESSION_HINT, resolve_streams
+    from inbore.stream.lsl.network import set_scope
 
-    choose_reach(network)
-    headers = [found.header for found in look_around(LOOK_S)]
+    set_scope(network)
+    headers = [found.header for found in resolve_streams(LOOK_S)]
     if not headers:
         place, hint = ("in reach", "") if network else ("on this computer", f" {NETWORK_HINT}")
         say(f"There is no LSL stream {place}. Start the amplifier's LSL connector.{hint} {SESSION_HINT}")

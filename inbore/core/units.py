@@ -72,7 +72,7 @@ def slow_size_uv(eeg: Array, rate_hz: float) -> float | None:
         return eeg_size_uv(means - np.linspace(means[0], means[-1], count))
 
 
-def thousandfold_doubt(slow_uv: float | None, stated_unit: str) -> str | None:
+def thousandfold_warning(slow_uv: float | None, stated_unit: str) -> str | None:
     """A sentence for the user if the slow waves are as large as EEG is only in a unit 1000 times too coarse."""
     if slow_uv is None or slow_uv <= LARGEST_SLOW_UV:
         return None
@@ -83,7 +83,7 @@ def thousandfold_doubt(slow_uv: float | None, stated_unit: str) -> str | None:
     )
 
 
-def scale_doubt(size_uv: float | None) -> str | None:
+def scale_warning(size_uv: float | None) -> str | None:
     """A sentence for the user if no EEG has this size (see `eeg_size_uv`) in µV."""
     if size_uv is None or SMALLEST_EEG_UV <= size_uv <= LARGEST_EEG_UV:
         return None

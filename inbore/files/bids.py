@@ -6,7 +6,7 @@ from pathlib import Path
 from inbore.core.errors import InputError
 from inbore.core.limits import MAX_TEXT_BYTES
 from inbore.files.annotations import Annotation, as_markers
-from inbore.files.encodings import encoding_doubt
+from inbore.files.encodings import encoding_warning
 from inbore.files.recording import Stored
 from inbore.files.text import Table, read_bytes, read_table
 
@@ -62,5 +62,5 @@ def _events(path: Path, rate_hz: float) -> tuple[list[Annotation], list[str]]:
         if text and onset_s is not None and abs(onset_s) < _LONGEST_S:
             samples = round(min(max(duration_s or 0.0, 0.0), _LONGEST_S) * rate_hz)
             events.append(Annotation(round(onset_s * rate_hz), text, samples, label or ""))
-    warning = encoding_doubt(table.path.name, read_bytes(table.path, MAX_TEXT_BYTES))
+    warning = encoding_warning(table.path.name, read_bytes(table.path, MAX_TEXT_BYTES))
     return events, [warning] if warning else []

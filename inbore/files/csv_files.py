@@ -15,7 +15,7 @@ from inbore.core.labels import classify
 from inbore.core.strings import parse_number
 from inbore.core.types import Array, Marker
 from inbore.core.units import microvolts_per
-from inbore.files.encodings import encoding_doubt
+from inbore.files.encodings import encoding_warning
 from inbore.files.gaps import Gap, find_gaps, with_gaps
 from inbore.files.recording import Stored
 from inbore.files.spool import Spool
@@ -60,7 +60,7 @@ def read(path: Path) -> Stored:
     used = {*timed, *columns.signals, *columns.markers}
     left_out = ", ".join(name for column, name in enumerate(columns.names) if name and column not in used)
     notes = [f"Columns that hold no signal are left out: {left_out:.200}."] if left_out else []
-    if warning := encoding_doubt(path.name, head_of(path).rpartition(b"\n")[0]):
+    if warning := encoding_warning(path.name, head_of(path).rpartition(b"\n")[0]):
         notes.append(warning)
     above = " ".join(line.text for line in head if line.number < columns.header.number)
     if stated := _STATED_RATE.search(above):

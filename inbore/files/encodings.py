@@ -70,7 +70,7 @@ def _foreign_words(content: bytes) -> list[bytes]:
     return list(islice(words, _MOST_WORDS))
 
 
-def encoding_doubt(name: str, content: bytes) -> str | None:
+def encoding_warning(name: str, content: bytes) -> str | None:
     """A warning for the user about the encoding; None if the content is plain UTF-8."""
     encoding = encoding_of(content)
     if encoding != "utf-8":

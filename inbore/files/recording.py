@@ -19,9 +19,9 @@ from inbore.core.units import (
     VOLTS_RANGE,
     eeg_size_uv,
     microvolts_per,
-    scale_doubt,
+    scale_warning,
     slow_size_uv,
-    thousandfold_doubt,
+    thousandfold_warning,
 )
 from inbore.stream.dialects import MARKER_NUMBERS
 
@@ -97,11 +97,11 @@ def interpret(stored: Stored, settings: Settings, path: Path | None = None) -> R
             layout, channels=tuple(replace(c, rail_uv=c.rail_uv and c.rail_uv * 1e6) for c in layout.channels)
         )
         signal = _scaled(stored, layout, gains)
-    elif warning := scale_doubt(size_uv):
+    elif warning := scale_warning(size_uv):
         if not settings.unit:
             raise InputError(warning)
         notes.append(warning)
-    elif warning := thousandfold_doubt(slow_uv, unit):
+    elif warning := thousandfold_warning(slow_uv, unit):
         # A file in µV is more likely to be right, and to have been recorded with the cap off.
         if not settings.unit and (microvolts_per(unit) or 1) > 1:
             raise InputError(f"{warning} If they are right, give --unit {unit}.")

@@ -1,6 +1,9 @@
 """The boundary-element solution of a geometry, by OpenMEEG's symmetric method."""
 
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -27,9 +30,11 @@ def solve(geometry: Geometry, done: Callable[[float], None] = lambda share: None
             f"This head needs {unknowns} unknowns and {_GB_PER_ENTRY * unknowns**2:.0f} GB to solve; the limit is "
             f"{_MOST_UNKNOWNS}. Raise mesh_mm in the head file, or leave out defects far from the spikes."
         )
-    model = openmeeg_geometry(geometry)
+    with _silenced():
+        model = openmeeg_geometry(geometry)
     done(_MESHED)
-    system = _square(openmeeg.HeadMat(model, openmeeg.Integrator(_QUADRATURE, 0, 0.0)))
+    with _silenced():
+        system = _square(openmeeg.HeadMat(model, openmeeg.Integrator(_QUADRATURE, 0, 0.0)))
     done(_ASSEMBLED)
     scalp = geometry.meshes["scalp"]
     picks = np.zeros((len(system), len(scalp.vertices_mm)), order="F")
@@ -55,6 +60,22 @@ def solve(geometry: Geometry, done: Callable[[float], None] = lambda share: None
     return Solution(
         scalp.vertices_mm, np.concatenate(corners), renumbered.reshape(-1, 3), transfer[:, used], np.hstack(by_triangle)
     )
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Discard the standard output meanwhile. OpenMEEG's Windows build logs each step there, whatever its log level."""
+    if sys.platform != "win32" or not sys.__stdout__:
+        yield
+        return
+    kept = os.dup(1)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def openmeeg_geometry(geometry: Geometry) -> Any:

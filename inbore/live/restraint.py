@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from inbore.analysis.quality.survey import Survey
+from inbore.analysis.quality.survey import PowerSurvey
 from inbore.core.types import Chunk
 from inbore.live.alarms import SILENCE_S
 from inbore.live.feed import Feed, RawReader
@@ -21,7 +21,11 @@ LOOK_EVERY_S = 0.1
 
 
 def record_set_up(
-    source: Source, folder: Path, survey: Survey, operator: Operator, count_down: Callable[[float, str | None], None]
+    source: Source,
+    folder: Path,
+    survey: PowerSurvey,
+    operator: Operator,
+    count_down: Callable[[float, str | None], None],
 ) -> None:
     """Record until the survey is complete. `count_down` gets the seconds left, and why they stand still, if so."""
     intake = Intake(source, folder, None)

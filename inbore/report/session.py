@@ -43,7 +43,7 @@ def write_report(folder: Path) -> Session:
     """Write the page, and return the session that it shows."""
     session = read_session(folder)
     info, filled = session.info, session.samples > 1
-    warnings = list(dict.fromkeys([*(info.get("warnings") or ()), *(info.get("doubts") or ())]))
+    warnings = list(dict.fromkeys(info.get("warnings") or ()))
     if not session.complete:
         warnings.insert(0, "This session did not end in order. The page shows what had been written.")
     if session.raw is None:

@@ -66,7 +66,7 @@ def good_electrodes(session: Session, positions: str | None = None) -> Electrode
     return electrodes.subset(np.array([label not in bad for label in electrodes.labels], bool))
 
 
-def thinning(rate_hz: float) -> int:
+def decimation_factor(rate_hz: float) -> int:
     """The decimation factor that brings a rate to about `RATE_HZ`."""
     return max(1, round(rate_hz / RATE_HZ))
 
@@ -83,7 +83,7 @@ class Averager:
 
     def __init__(self, session: Session, columns: Array, progress: Progress = silent) -> None:
         self._session, self._columns, self._progress = session, columns, progress
-        self._step = thinning(session.layout.rate_hz)
+        self._step = decimation_factor(session.layout.rate_hz)
         self.rate_hz = session.layout.rate_hz / self._step
         self._trusted = self._outside(session.bad_spans())
         self._pieces: Array | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inbore.core.types import Array, Layout
-from inbore.core.units import MICROVOLTS, VOLTS_RANGE, eeg_size_uv, scale_doubt, slow_size_uv, thousandfold_doubt
+from inbore.core.units import MICROVOLTS, VOLTS_RANGE, eeg_size_uv, scale_warning, slow_size_uv, thousandfold_warning
 from inbore.stream.source import Gap, Notice, Samples
 
 PROBE_S = 0.3
@@ -28,7 +28,7 @@ class ScaleCheck:
         self._held += items
         pieces = [item.data for item in self._held if isinstance(item, Samples)]
         size = eeg_size_uv(np.concatenate(pieces)[:, self._layout.indices("eeg")]) if pieces else None
-        warning = scale_doubt(size)
+        warning = scale_warning(size)
         if (size is None or warning) and not last and sum(map(len, pieces)) < self._layout.samples(PROBE_S):
             return []
         items, self._held = self._held, [] if size is None else None  # a flat start tells nothing yet
@@ -46,7 +46,7 @@ class ScaleCheck:
         if sum(map(len, self._watched)) < self._layout.samples(WATCH_S):
             return []
         probes, self._watched = np.array_split(np.concatenate(self._watched), round(WATCH_S / PROBE_S)), None
-        warning = thousandfold_doubt(
+        warning = thousandfold_warning(
             min(slow_size_uv(probe, self._layout.rate_hz) or 0 for probe in probes), self._unit
         )
         return [Notice(warning)] if warning else []

@@ -54,10 +54,13 @@ def neuroscan(path, data, kind, event):
 def ant(path, data):
     from antio.libeep import pyeep
 
+    from inbore.files.ant import ascii_path
+
+    path.touch()
     channels = pyeep.create_channel_info()
     for label in [*LABELS[:-1], "BIP1"]:
         pyeep.add_channel(channels, label, "CPz", "uV")
-    file = pyeep.write_cnt(str(path), RATE_HZ, channels, 0)
+    file = pyeep.write_cnt(ascii_path(path), RATE_HZ, channels, 0)
     pyeep.add_samples(file, data.ravel().tolist(), len(LABELS))
     pyeep.close(file)
     return path

@@ -35,7 +35,7 @@ def patience(monkeypatch):
     """For a loaded computer, on which the kernels may still have to be compiled."""
     monkeypatch.setattr("inbore.live.intake.FIRST_SAMPLE_S", 200)
     monkeypatch.setattr("inbore.live.intake.SILENT_END_S", 60)
-    monkeypatch.setattr("inbore.cli.replay.PATIENCE_S", 60)
+    monkeypatch.setattr("inbore.cli.replay.RECEIVER_TIMEOUT_S", 60)
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def whole(recording):
 
 
 def inlet(name):
-    discovery.choose_reach()
+    discovery.set_scope()
     (info,) = pylsl.resolve_byprop("name", name, timeout=200)
     opened = pylsl.StreamInlet(info, as_numpy=True)
     opened.info(60)
@@ -125,7 +125,7 @@ def test_check_tries_everything_and_leaves_nothing(tmp_path, monkeypatch, capsys
 
 
 def test_check_names_each_thing_that_is_not_ready(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(discovery, "PATIENCE_S", 0)
+    monkeypatch.setattr(discovery, "TIMEOUT_S", 0)
     monkeypatch.setattr(readiness, "play_alarm", lambda tune: True)
     monkeypatch.setattr(link, "display_available", lambda: False)
     (tmp_path / "raw.eeg").touch()
@@ -178,7 +178,7 @@ def test_streams_lists_what_is_in_reach(capsys):
     ],
 )
 def test_a_bad_start_is_one_message_and_leaves_nothing(tmp_path, monkeypatch, capsys, arguments, message):
-    monkeypatch.setattr(discovery, "PATIENCE_S", 0 if "absent" in arguments else 60)
+    monkeypatch.setattr(discovery, "TIMEOUT_S", 0 if "absent" in arguments else 60)
     name = unique("amp")
     amplifier = outlet(name, "EEG", eeg_fields(*LABELS), 1000)
     assert (

@@ -95,7 +95,7 @@ def test_on_a_blocked_terminal_it_records_raises_alarms_and_ends_with_all_its_pr
         amplifier.push_chunk(DATA)
         wait_until(lambda: info.exists() and (tmp_path / "raw.eeg").stat().st_size == DATA.nbytes)
         wait_until(lambda: says(info, "NO SIGNAL") and (tmp_path / "error.log").exists())
-        assert not [found for found in discovery.look_around() if found.header.name.startswith(f"{name}-")]
+        assert not [found for found in discovery.resolve_streams() if found.header.name.startswith(f"{name}-")]
         children = process.children(recursive=True)
         ENDINGS[ending](process)
         assert (process.wait(500) == 0) == (ending != "kill")

@@ -12,7 +12,7 @@ import numpy as np
 import pylsl
 
 from inbore.core.types import Marker
-from inbore.stream.lsl.network import choose_reach
+from inbore.stream.lsl.network import set_scope
 from inbore.stream.rda_protocol import IDENTIFIER
 from inbore.stream.source import Gap, Samples
 
@@ -37,7 +37,7 @@ def noise(samples, channels, seed=0):
 
 def outlet(name, kind, channels, rate_hz=0.0, form="float32", desc=None, source_id=None):
     """`channels`: a count, or the fields of each."""
-    choose_reach()
+    set_scope()
     count = channels if isinstance(channels, int) else len(channels)
     info = pylsl.StreamInfo(name, kind, count, rate_hz, form, name if source_id is None else source_id)
     if not isinstance(channels, int):

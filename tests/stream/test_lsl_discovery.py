@@ -25,7 +25,7 @@ def markers(name, **more):
 def find(monkeypatch):
     def among(name, *headers):
         monkeypatch.setattr(discovery, "look_around", lambda: [discovery.Found(found, None) for found in headers])
-        monkeypatch.setattr(discovery, "PATIENCE_S", 0.0)
+        monkeypatch.setattr(discovery, "TIMEOUT_S", 0.0)
         return discovery.find_stream(name).header.name
 
     return among

@@ -12,7 +12,7 @@ from inbore.analysis.glm.paradigms import BAD_PREFIX, Paradigm
 from inbore.analysis.glm.responses import Stimulus
 from inbore.core.errors import InputError
 from inbore.core.strings import parse_number
-from inbore.files.encodings import encoding_doubt
+from inbore.files.encodings import encoding_warning
 from inbore.files.text import Table, file_name, read_table
 
 ONE_CONDITION = "event"
@@ -63,8 +63,10 @@ def _read(path: Path, bold: Bold, condition_column: str | None, warnings: list[s
     table = read_table(path, ("onset",))
     onsets, durations = table.numbers(table.require("onset")), table.numbers(table.require("duration"))
     kinds, heights = _conditions(table, condition_column, warnings), _heights(table, warnings)
-    if not all(kind.isascii() for kind in kinds if kind) and (doubt := encoding_doubt(path.name, path.read_bytes())):
-        warnings.append(doubt)
+    if not all(kind.isascii() for kind in kinds if kind) and (
+        warning := encoding_warning(path.name, path.read_bytes())
+    ):
+        warnings.append(warning)
     rows: dict[str, dict[tuple[float, float], _Row]] = defaultdict(dict)
     unusable = late = repeated = 0
     for source, onset_s, duration_s, kind, height in zip(table.rows, onsets, durations, kinds, heights, strict=True):

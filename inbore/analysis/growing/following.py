@@ -7,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from inbore.analysis.growing.grower import Grower
+from inbore.analysis.growing.grower import GrowingMap
 from inbore.analysis.growing.summary import MOVEMENT_ALARM_MM, Summary, write_summary
 from inbore.analysis.growing.timing import STALE_S
 from inbore.core.children import Pipe
@@ -24,7 +24,7 @@ NO_IMAGES_S = 45.0  # of scanning: longer than the dummies and the export's dela
 
 
 class Follower:
-    def __init__(self, grower: Grower, thread: ThreadPoolExecutor) -> None:
+    def __init__(self, grower: GrowingMap, thread: ThreadPoolExecutor) -> None:
         self._grower, self._thread = grower, thread
         self._painting: Future[None] | None = None
         self._painted_s = self._published_s = self._fitted_s = 0.0
@@ -102,7 +102,7 @@ class Follower:
 
 
 def follow(pipe: Pipe, session: Path, images: Path, dummies: int | None, before: list[str]) -> None:
-    grower = Grower(session, images, dummies, before)
+    grower = GrowingMap(session, images, dummies, before)
     with threadpool_limits(1):
         with ThreadPoolExecutor(1) as thread:
             follower, more = Follower(grower, thread), False

@@ -27,7 +27,7 @@ OLD_FILES_READ = 5000  # the newest; a T1 of this examination is among them
 T1_QUIET_S = 5.0  # a T1 of one file a slice is taken to be whole when none has come for this long
 
 
-class Grower:
+class GrowingMap:
     """Builds a session's map. `before` names the files that predate a live session; None for a finished folder."""
 
     def __init__(

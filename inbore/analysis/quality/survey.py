@@ -64,7 +64,7 @@ class Measurement:
         return [self.layout.labels[column] for column in self.layout.indices("eeg")]
 
 
-class Survey:
+class PowerSurvey:
     """Measures the uncleaned signal's power in segments. The pipeline finds the scanner's runs and the heartbeats."""
 
     def __init__(self, layout: Layout, settings: Settings, seconds: float) -> None:

@@ -140,7 +140,7 @@ def _place(channel: dict[str, Any]) -> tuple[float, float, float] | None:
 
 
 def _from_evoked(evoked: Any, number: int, electrodes: Electrodes) -> SpikeType:
-    title, step = f"Average {number} ({evoked.comment or 'unnamed'})", averages.thinning(evoked.info["sfreq"])
+    title, step = f"Average {number} ({evoked.comment or 'unnamed'})", averages.decimation_factor(evoked.info["sfreq"])
     rate_hz, values = evoked.info["sfreq"] / step, _UV_PER_VOLT * evoked.data[electrodes.columns].T
     if not np.isfinite(values).all() or not np.ptp(values, axis=0).any():
         raise InputError(

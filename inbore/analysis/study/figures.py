@@ -14,7 +14,7 @@ from inbore.images.preparation import prepare_brain
 from inbore.images.volume import Volume, box, mni_template
 from inbore.report.page import new_figure
 from inbore.report.scalp import draw_average, draw_scalp_map
-from inbore.session.averages import band_limited, thinning
+from inbore.session.averages import band_limited, decimation_factor
 
 _DIPOLE, _FIT, _ELECTRODE, _INK = "#40ff80", "#ff9030", "#40d0ff", "#1c2430"
 _WIDTH_IN, _ROW_IN = 10.0, 3.0  # three square slices fill the page
@@ -93,7 +93,7 @@ def _draw_seizure(traces: Axes, scalp: Axes, exam: Examination, seizure: Event) 
     session, layout = exam.session, exam.session.layout
     start = max(layout.samples(seizure.onset_s - _SEIZURE_BEFORE_S), 0)
     stop = min(layout.samples(seizure.onset_s + _SEIZURE_SHOWN_S), session.samples)
-    step = thinning(layout.rate_hz)
+    step = decimation_factor(layout.rate_hz)
     recorded = np.nan_to_num(session.clean.read(start, stop)[:, exam.electrodes.columns])
     data = band_limited(recorded, layout.rate_hz)[::step]
     times_s = (start + step * np.arange(len(data))) / layout.rate_hz - seizure.onset_s

@@ -13,7 +13,7 @@ from inbore.core.types import Array
 from inbore.files import text_samples
 from inbore.files.brainvision.header import Header, read_header
 from inbore.files.brainvision.markers import MarkerFile, read_markers
-from inbore.files.encodings import encoding_doubt
+from inbore.files.encodings import encoding_warning
 from inbore.files.pieces import beside, read_rows
 from inbore.files.recording import Stored
 from inbore.files.spool import Spool
@@ -85,7 +85,7 @@ def _companion(header_path: Path, named: str, suffixes: tuple[str, ...], notes: 
 
 def _encoding_notes(*paths: Path | None) -> list[str]:
     """A warning for each file whose encoding had to be guessed."""
-    warnings = (encoding_doubt(path.name, read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path)
+    warnings = (encoding_warning(path.name, read_bytes(path, MAX_TEXT_BYTES)) for path in paths if path)
     return [warning for warning in warnings if warning]
 
 

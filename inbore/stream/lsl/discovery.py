@@ -8,13 +8,13 @@ import pylsl
 
 from inbore.core.errors import InputError
 from inbore.stream.dialects import Header, parse_header
-from inbore.stream.lsl.network import choose_reach
+from inbore.stream.lsl.network import set_scope
 
 RESOLVE_S = 0.4
 """Streams on this computer have all answered by then."""
 NETWORK_RESOLVE_S = 1.0
 """Streams on a network have all answered by then."""
-PATIENCE_S = 10.0
+TIMEOUT_S = 10.0
 """How long to wait for a connector that is started together with inbore."""
 FORGET_S = 3.0
 """A stream that has missed several queries is gone."""
@@ -28,8 +28,8 @@ class Found(NamedTuple):
     info: pylsl.StreamInfo
 
 
-def look_around(seconds: float = RESOLVE_S) -> list[Found]:
-    return _found(pylsl.resolve_streams(max(seconds, NETWORK_RESOLVE_S) if choose_reach() else seconds))
+def resolve_streams(seconds: float = RESOLVE_S) -> list[Found]:
+    return _found(pylsl.resolve_streams(max(seconds, NETWORK_RESOLVE_S) if set_scope() else seconds))
 
 
 def is_present(uid: str) -> bool:
@@ -45,14 +45,14 @@ def eeg_streams(streams: list[Found]) -> list[Found]:
 
 def find_stream(name: str | None, on_waiting: Callable[[], None] = lambda: None) -> Found:
     """The stream of this name or source id, or the only EEG stream. It has a few seconds to appear."""
-    deadline_s = time.monotonic() + PATIENCE_S
-    streams = look_around()
+    deadline_s = time.monotonic() + TIMEOUT_S
+    streams = resolve_streams()
     if not _candidates(streams, name):
         on_waiting()
     while not (candidates := _candidates(streams, name)):
         if time.monotonic() > deadline_s:
             raise InputError(_not_found(streams, name))
-        streams = look_around()
+        streams = resolve_streams()
     if len(candidates) > 1:
         choices = "; ".join(
             f"{found.header.summary()}, source id {found.header.source_id!r}" if name else found.header.summary()
@@ -69,7 +69,7 @@ class BackgroundResolver:
     """Resolves streams in the background, so that `streams` returns at once."""
 
     def __init__(self) -> None:
-        choose_reach()
+        set_scope()
         self._resolver = pylsl.ContinuousResolver(forget_after=FORGET_S)
 
     def streams(self) -> list[Found]:
@@ -100,5 +100,5 @@ def _not_found(streams: list[Found], name: str | None) -> str:
         remedy = f"In reach: {others}. Name one with --stream, or start the amplifier's LSL connector."
     else:
         remedy = "Start the amplifier's LSL connector, or try `inbore demo`."
-    where, hints = ("", SESSION_HINT) if choose_reach() else (" on this computer", f"{NETWORK_HINT} {SESSION_HINT}")
+    where, hints = ("", SESSION_HINT) if set_scope() else (" on this computer", f"{NETWORK_HINT} {SESSION_HINT}")
     return f"{wanted}{where}. {remedy} {hints}"

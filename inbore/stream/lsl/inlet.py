@@ -14,7 +14,7 @@ from inbore.core.settings import Settings
 from inbore.core.types import Array, Layout
 from inbore.core.units import MICROVOLTS
 from inbore.stream.dialects import Header, declared_channels
-from inbore.stream.lsl.discovery import BackgroundResolver, Found, is_present, look_around
+from inbore.stream.lsl.discovery import BackgroundResolver, Found, is_present, resolve_streams
 from inbore.stream.lsl.markers import CONNECT_S, Connection, MarkerStreams, connect, subscribe
 from inbore.stream.marker_join import MarkerJoin
 from inbore.stream.scale import ScaleCheck
@@ -45,7 +45,7 @@ class LslSource:
         self._description = describe(declared_channels(connection.header), connection.header.rate_hz, settings)
         self.header = connection.header
         self._offset_s = connection.clock_offset_s(CONNECT_S) or 0.0
-        streams = look_around()
+        streams = resolve_streams()
         # A namesake that is there already is another amplifier, and must never be taken for this one restarted.
         self._known_uids = {self.header.uid, *(other.header.uid for other in streams)}
         self._resolver = BackgroundResolver()
@@ -67,7 +67,7 @@ class LslSource:
         data, stamps = self._pull(timeout_s)
         if time.monotonic() - self._received_s > SUSPECT_SILENCE_S:
             maybe_another = len(data) > 0 and not is_present(self.header.uid)
-            if self._follow_restart(look_around() if maybe_another else self._resolver.streams()):
+            if self._follow_restart(resolve_streams() if maybe_another else self._resolver.streams()):
                 data, stamps = data[:0], stamps[:0]  # whose they are, and in what unit, is not known
         if len(data):
             self._received_s = time.monotonic()

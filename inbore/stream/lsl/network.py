@@ -60,7 +60,7 @@ def _laboratory_settings() -> str:
     return ""
 
 
-def choose_reach(network: bool = False) -> bool:
+def set_scope(network: bool = False) -> bool:
     """Confine LSL to this computer unless `network`, and return whether it reaches the network.
 
     The first call in a process decides, as liblsl reads its settings once. Everything that opens a stream calls this

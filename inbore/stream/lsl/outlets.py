@@ -9,7 +9,7 @@ from pylsl.info import XMLElement
 
 from inbore.core.types import Array, Event, Layout
 from inbore.stream.dialects import OUR_AMPLIFIER, OUR_OUTPUT, channel_fields
-from inbore.stream.lsl.network import LSL_BUFFER_S, choose_reach
+from inbore.stream.lsl.network import LSL_BUFFER_S, set_scope
 
 BUFFER_S = 30
 """What is kept for a receiver that stalls. It bounds our memory."""
@@ -18,7 +18,7 @@ LINGER_S = 0.3
 
 
 def clock() -> float:
-    choose_reach()
+    set_scope()
     return pylsl.local_clock()
 
 
@@ -26,7 +26,7 @@ class Outlets:
     """A signal stream in microvolts and a marker stream that belongs to it."""
 
     def __init__(self, layout: Layout, name: str, marker_name: str, source_id: str, buffer_s: int = BUFFER_S) -> None:
-        choose_reach()
+        set_scope()
         signal = pylsl.StreamInfo(name, "EEG", len(layout.channels), layout.rate_hz, "float32", source_id)
         channels = signal.desc().append_child("channels")
         for channel in layout.channels:

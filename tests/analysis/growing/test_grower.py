@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from inbore.analysis.glm.eeg_runs import EegRun
-from inbore.analysis.growing.grower import Grower
+from inbore.analysis.growing.grower import GrowingMap
 from inbore.analysis.growing.picture import Painter
 from inbore.analysis.growing.series import ImageSeries
 from inbore.analysis.growing.timing import match_runs
@@ -40,7 +40,7 @@ def live(folder, files, marked=True, each_step=lambda now_s, grower: grower):
     """`files` are written when they are due, and `each_step` may put another grower in the place of this one."""
     images, grower, files = write(folder / "images", []), None, sorted(files)
     for now_s in play(folder / "session", marked):
-        grower = grower or Grower(folder / "session", images, before=[str(path) for path in images.iterdir()])
+        grower = grower or GrowingMap(folder / "session", images, before=[str(path) for path in images.iterdir()])
         while files and files[0][0] <= now_s and images.exists():
             write(images, [files.pop(0)])
         if now_s % TR_S == 1:
@@ -60,7 +60,7 @@ def afterwards(tmp_path_factory):
     for number, name in ((3, "localizer"), (4, "ep2d_bold")):
         writer = SeriesWriter(number, "mosaic", TR_S, fields={"PatientID": "A", "SeriesDescription": name})
         write(images, [(0, name, writer.files(volumes(0)[0], 0, -30.0)[0])])
-    summary = Grower(finished_session(folder / "session"), images).finish()
+    summary = GrowingMap(finished_session(folder / "session"), images).finish()
     return summary, evidence(folder / "session"), folder
 
 
@@ -95,7 +95,7 @@ def test_live_gives_the_same_rows_through_halves_copies_an_outage_and_a_restart(
         if now_s == 220:
             with (tmp_path / "session/bold/evidence.tsv").open("a") as file:
                 file.write("217.0\t2\t1")
-            return Grower(tmp_path / "session", images, before=[str(path) for path in images.glob("B*")])
+            return GrowingMap(tmp_path / "session", images, before=[str(path) for path in images.glob("B*")])
         return grower
 
     summary, rows = live(tmp_path, [*dicom_files(), *halves, *reserved, *copies], each_step=trouble)
@@ -141,14 +141,14 @@ def test_a_pairing_stands_while_the_eeg_has_yet_to_tell_of_the_next_run():
 
 def test_images_that_fit_no_run_establish_nothing(tmp_path):
     images = write(tmp_path / "images", dicom_files()[:IMAGES])
-    summary = Grower(finished_session(tmp_path / "session"), images).finish()
+    summary = GrowingMap(finished_session(tmp_path / "session"), images).finish()
     assert {row["state"] for row in evidence(tmp_path / "session")} == {"waiting"}
     assert "cannot be paired" in summary.notices[0]
 
 
 def test_rejecting_the_marks_withdraws_the_response(afterwards, tmp_path):
     session = shutil.copytree(afterwards[2] / "session", tmp_path / "session")
-    grower = Grower(session, write(tmp_path / "images", dicom_files()))
+    grower = GrowingMap(session, write(tmp_path / "images", dicom_files()))
     assert grower.finish().types[0].state == "established"
     review = Review(session, read_session(session).events)
     review.reject([spike.key for spike in review.spikes])
@@ -162,7 +162,7 @@ def test_nifti_volumes_counted_from_zero(afterwards, tmp_path):
     for run in (0, 1):
         for index, volume in enumerate(volumes(run)):
             volume.save(tmp_path / f"run-{run + 1}_vol-{index:03}.nii")
-    Grower(finished_session(tmp_path / "session"), tmp_path).finish()
+    GrowingMap(finished_session(tmp_path / "session"), tmp_path).finish()
     rows = evidence(tmp_path / "session")
     assert [row["onset"] for row in rows] == [row["onset"] for row in afterwards[1]]
     assert rows[-1]["state"] == "established" and off_mm(rows[-1]) < 6

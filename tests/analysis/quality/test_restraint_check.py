@@ -6,7 +6,7 @@ import pytest
 
 from inbore.analysis.quality.comparison import BANDS, compare
 from inbore.analysis.quality.spectra import BANDS_HZ
-from inbore.analysis.quality.survey import Survey
+from inbore.analysis.quality.survey import PowerSurvey
 from inbore.analysis.quality.verdict import verdict
 from inbore.cli.main import run
 from inbore.core.errors import InputError
@@ -36,7 +36,7 @@ def background(seconds=100, gains=None, seed=0):
 
 
 def measure(name, data, layout=LAYOUT):
-    survey = Survey(layout, Settings(), 100)
+    survey = PowerSurvey(layout, Settings(), 100)
     survey.add(Chunk(data))
     return survey.result(name)
 
