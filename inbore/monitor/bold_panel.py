@@ -13,7 +13,7 @@ from inbore.monitor.panel import WIDTH_PX
 from inbore.monitor.theme import ALARM, GOOD, LIGHT, current_theme
 from inbore.monitor.widgets import call_every, font, label, lay_out, set_text_colour
 
-PICTURE_PX = 280
+PICTURE_PX = (120, 280)  # its height gives way first, when banners take the room
 CHART_PX = (56, 220)  # the least height that can be read, and the most that is of use
 TITLE_PX = 18
 REFRESH_MS = 500  # images seldom come faster
@@ -32,16 +32,17 @@ class BoldPanel(QWidget):
         super().__init__()
         self._session = Path(session_folder)
         self._summary: Summary | None = None
-        self._picture_ns = 0
+        self._drawn = (0, 0)  # when the picture was written, and at what height it is shown
         self.picture, self.evidence, self.movement = label("The slices will appear here."), _Evidence(), _Movement()
         self.headline, self.details = label(pixels=17, bold=True), label()
-        self.picture.setFixedSize(WIDTH_PX, PICTURE_PX)
+        self.picture.setMinimumSize(WIDTH_PX, PICTURE_PX[0])
+        self.picture.setMaximumSize(WIDTH_PX, PICTURE_PX[1])
         self.picture.setStyleSheet("background: black; color: white")
         self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
         for text in (self.headline, self.details):
             text.setWordWrap(True)
             text.setAlignment(Qt.AlignmentFlag.AlignTop)
-        parts = (self.headline, self.picture, (self.evidence, 3), (self.movement, 2), (self.details, 1))
+        parts = (self.headline, (self.picture, 12), (self.evidence, 3), (self.movement, 2), (self.details, 1))
         lay_out(self, parts, spacing=3, vertical=True)
         self.setFixedWidth(WIDTH_PX)
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Ignored)
@@ -58,8 +59,8 @@ class BoldPanel(QWidget):
             self._show(summary)
         path = self._session / FOLDER_NAME / PICTURE_NAME
         with contextlib.suppress(OSError):
-            picture, written_ns = QPixmap(), path.stat().st_mtime_ns
-            if written_ns != self._picture_ns and picture.loadFromData(path.read_bytes()):
+            picture, wanted = QPixmap(), (path.stat().st_mtime_ns, self.picture.height())
+            if wanted != self._drawn and picture.loadFromData(path.read_bytes()):
                 ratio = self.devicePixelRatio()
                 fitted = picture.scaled(
                     self.picture.size() * ratio,
@@ -68,7 +69,7 @@ class BoldPanel(QWidget):
                 )
                 fitted.setDevicePixelRatio(ratio)
                 self.picture.setPixmap(fitted)
-                self._picture_ns = written_ns
+                self._drawn = wanted
 
     def _show(self, summary: Summary) -> None:
         self._summary, theme = summary, current_theme()
