@@ -24,6 +24,7 @@ LOOP_S = 120
 AHEAD_S = 2
 """The sender waits for the raw file alone, so the cleaning has to catch up from the disk."""
 MEMORY_LIMIT_MB, GROWTH_LIMIT = 600, 1.1
+RECOVERY_LIMIT_S = 10
 
 
 def session(layout, data, seconds, scratch):
@@ -59,11 +60,12 @@ def session(layout, data, seconds, scratch):
         print(
             f"{seconds / 60:g} min in {took_s:.0f} s ({seconds / took_s:.1f} times real time); "
             f"{'every sample recorded' if intact else 'SAMPLES LOST OR CHANGED'}; "
-            f"a killed cleaner caught up in {recovery_s:.0f} s; "
+            f"a killed cleaner caught up in {recovery_s:.1f} s; "
             f"peak memory {peaks_mb[0]:.0f} MB, then {peaks_mb[1]:.0f} MB for the report",
             flush=True,
         )
-        return peaks_mb[0], intact and took_s < seconds and live.process.returncode == 0
+        in_time = took_s < seconds and recovery_s < RECOVERY_LIMIT_S
+        return peaks_mb[0], in_time and intact and live.process.returncode == 0
 
 
 def one_second(data, second):

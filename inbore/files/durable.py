@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 HELD_TIMEOUT_S = 5.0
 """A virus scanner or an indexer holds a new file for about a second."""
@@ -52,7 +52,7 @@ class AppendOnlyFile:
         self._file.close()
 
 
-def sync_file(file: BinaryIO) -> None:
+def sync_file(file: IO[bytes]) -> None:
     """Wait until what was written to an open file is on the disk."""
     file.flush()
     if sys.platform == "darwin":  # where `fsync` leaves it in the drive's own cache

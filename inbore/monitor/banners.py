@@ -55,6 +55,10 @@ class _FlashingText(QWidget):
         QApplication.beep()
         QApplication.alert(self.window())
 
+    def _stop_flashing(self) -> None:
+        self._flasher.stop()
+        self._lit = True
+
     def _flash(self) -> None:
         self._lit = not self._lit
         self.update()
@@ -74,7 +78,7 @@ class Banner(_FlashingText):
         if self._alarm and len(lines) > len(self.lines):
             self._start_alarm()
         if not lines:
-            self._flasher.stop()
+            self._stop_flashing()
         self.setToolTip(tooltip("\n".join(lines)))
         texts = [*lines[: MAX_LINES - 1], "   ".join(lines[MAX_LINES - 1 :])][: len(lines)]
         self._show(lines, [(text, ALARM_PX if self._alarm else BANNER_PX) for text in texts])
@@ -97,8 +101,7 @@ class SeizureBanner(_FlashingText):
         if lines == self.lines:
             return
         if not (row and row.urgent):
-            self._flasher.stop()
-            self._lit = True
+            self._stop_flashing()
         elif not self._flasher.isActive():
             self._start_alarm()
         self.setAccessibleDescription(" ".join(lines))
