@@ -54,7 +54,7 @@ in_place = partial(kernel, _nrt=False)
 
 
 def part(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function that only kernels call, and that makes no array. Their cache misses a change to it."""
+    """Compile a function that only kernels call, and that makes no array."""
     if function is None:
         return partial(part, **options)
     return register_jitable(**_ALWAYS | {"_nrt": False} | options)(function)

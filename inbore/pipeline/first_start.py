@@ -26,6 +26,8 @@ from inbore.pipeline.stages import stages
 
 COMPILING = "Compiling the filters, on this first start only"
 OWN_SHARE = 0.75  # of the kernels are compiled by this process, the smaller ones; it only sets the bar's pace
+SOURCES = [Path(__file__).parent.parent / name for name in ("core", "dsp", "head", "filters", "spikes")]
+"""The packages that kernels take parts, constants or types from."""
 
 
 def compile_if_needed(progress: Progress) -> None:
@@ -33,6 +35,7 @@ def compile_if_needed(progress: Progress) -> None:
     if numba.config.DISABLE_JIT or (receipt := _receipt()).exists():
         return
     progress(COMPILING, 0, 1)
+    _drop_outdated()
     first, second = _halves()
     with event.install_listener("numba:compile", _BeforeEachCompilation(lambda: _show(progress))):
         with _later_stages_elsewhere():
@@ -49,11 +52,27 @@ def compile_if_needed(progress: Progress) -> None:
 
 def _receipt() -> Path:
     """A file in the cache that says it is complete. Its name changes with anything that makes numba compile again."""
-    sources = sorted({Path(each.py_func.__code__.co_filename) for each in kernels})
-    versions = [numba.__version__, *((path.name, path.stat().st_mtime, path.stat().st_size) for path in sources)]
+    versions = [numba.__version__, *_source_times()]
     folder = min(each.stats.cache_path for each in kernels)
     name = f"compiled-{sys.implementation.cache_tag}-{binding.get_host_cpu_name()}"
     return Path(folder) / f"{name}.{hashlib.sha256(repr(versions).encode()).hexdigest()[:16]}"
+
+
+def _source_times() -> list[float]:
+    return sorted(path.stat().st_mtime for package in SOURCES for path in package.rglob("*.py"))
+
+
+def _drop_outdated() -> None:
+    """Delete the index of each kernel that is older than the sources, as an upgrade leaves them.
+
+    numba looks only at a kernel's own file. It would use old parts and constants, and fail on a class that is gone.
+    """
+    changed = _source_times()[-1]
+    for folder in {each.stats.cache_path for each in kernels}:
+        for index in Path(folder).glob("*.nbi"):
+            with contextlib.suppress(OSError):  # another first start may have been quicker
+                if index.stat().st_mtime < changed:
+                    index.unlink()
 
 
 def _halves() -> tuple[list[Stage], list[Stage]]:

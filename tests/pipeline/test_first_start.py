@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -53,3 +54,18 @@ def test_an_upgrade_is_a_first_start_again(start, monkeypatch, tmp_path):
     monkeypatch.setattr("numba.__version__", "0.1")
     assert start() == [0, 1]
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_kernels_from_before_a_change_to_any_source_are_dropped(start, monkeypatch, tmp_path):
+    constants, old, new = (tmp_path / name for name in ("constants.py", "old.nbi", "new.nbi"))
+    monkeypatch.setattr(first_start, "SOURCES", [tmp_path])
+    kernel = SimpleNamespace(stats=SimpleNamespace(cache_path=str(tmp_path)))
+    monkeypatch.setattr(first_start, "kernels", [kernel])
+    for path, changed_s in ((constants, 1e9), (old, 1.1e9), (new, 1.3e9)):
+        path.touch()
+        os.utime(path, (changed_s, changed_s))
+    start()
+    assert old.exists()
+    os.utime(constants, (1.2e9, 1.2e9))
+    assert start() == [0, 1]
+    assert new.exists() and not old.exists()
