@@ -133,6 +133,7 @@ def test_a_solution_is_cached_for_any_cap_and_survives_damage(tmp_path, monkeypa
     (tmp_path / "a.toml").write_text(f"mesh_mm = 40\n{HOLE}conductivity = 0.1", "utf-8")
     assert not np.allclose(load()[0], leads)
     monkeypatch.setenv("INBORE_CACHE", str(tmp_path / "a.toml"))  # cannot be written
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # where it goes instead
     assert load()[1]
 
 

@@ -24,7 +24,7 @@ def markers(name, **more):
 @pytest.fixture
 def find(monkeypatch):
     def among(name, *headers):
-        monkeypatch.setattr(discovery, "look_around", lambda: [discovery.Found(found, None) for found in headers])
+        monkeypatch.setattr(discovery, "resolve_streams", lambda: [discovery.Found(found, None) for found in headers])
         monkeypatch.setattr(discovery, "TIMEOUT_S", 0.0)
         return discovery.find_stream(name).header.name
 
@@ -85,7 +85,7 @@ def test_more_descriptions_than_channels_do_no_harm():
 def test_looking_around_keeps_to_this_computer_unless_told_otherwise():
     script = (
         "import pylsl; pylsl.set_config_content = print; pylsl.resolve_streams = lambda seconds: [];"
-        "from inbore.stream.lsl import discovery, network; {}discovery.look_around()"
+        "from inbore.stream.lsl import discovery, network; {}discovery.resolve_streams()"
     )
     default, allowed = (
         subprocess.check_output([sys.executable, "-c", script.format(first)], text=True)

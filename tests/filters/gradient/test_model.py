@@ -20,7 +20,7 @@ class TrueClock:
     def is_certain(self, number):
         return False
 
-    def hear(self, number, epoch, fit):
+    def update(self, number, epoch, fit):
         self.fits.append(fit)
         return True
 

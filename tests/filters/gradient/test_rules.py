@@ -107,7 +107,7 @@ def test_one_bad_channel_changes_nothing_on_the_others(sound, seed, flagged, mon
     (simulation, before), rng = sound, np.random.default_rng([seed, flagged])
     column, from_s = rng.integers(8), rng.choice([0, rng.uniform(7, 12)])
     if not flagged:
-        monkeypatch.setattr("inbore.filters.inputs.InputWatch.judge", lambda self: None)
+        monkeypatch.setattr("inbore.filters.inputs.InputClassifier.classify", lambda self: None)
     after = clean(rig.with_fault(simulation, [simulation.layout.labels[column]], rig.FAULTS[seed], from_s))
     assert size(simulation, np.delete(after.block.data - before.block.data, column, 1), 7) < 1.5  # µV
     assert not (after.block.flags ^ before.block.flags)[7000:].any()

@@ -29,5 +29,5 @@ def test_a_tone_above_the_nyquist_frequency_is_predicted_at_a_new_phase():
     spectra, phases = zip(*map(cut, 100 + rng.random(60)), strict=True)
     waveform = fit_waveform(cutter, np.array(spectra), phases)[0]
     spectrum, turn = cut(100.4321)
-    left = spectrum - evaluate(waveform, cutter, turn, spectrum.shape)[0]
+    left = spectrum - evaluate(waveform, cutter, turn)[0]
     assert np.linalg.norm(left) < 0.005 * np.linalg.norm(spectrum)

@@ -23,7 +23,7 @@ def test_a_wave_is_told_apart_from_its_overlap_with_the_next_beat():
     np.testing.assert_allclose(np.linalg.solve(gram + 1e-6 * np.eye(60), moments), wave, atol=0.01)
 
 
-@pytest.mark.parametrize("told", [True, False])
+@pytest.mark.parametrize("ecg_beats", [True, False])
 def test_the_artifact_is_predicted_from_beats_or_gives_them(ecg_beats):
     simulation = recording()
     ticks, r_waves = ticks_of(simulation), simulation.truth.beats_s * CLOCK.tick_hz
