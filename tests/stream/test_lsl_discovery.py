@@ -89,7 +89,7 @@ def test_looking_around_keeps_to_this_computer_unless_told_otherwise():
     )
     default, allowed = (
         subprocess.check_output([sys.executable, "-c", script.format(first)], text=True)
-        for first in ("", "network.choose_reach(True); ")
+        for first in ("", "network.set_scope(True); ")
     )
     assert "ResolveScope = machine" in default
     assert allowed == ""
