@@ -42,12 +42,16 @@ PROCESS_AND_FILE_TESTS = (
     "tests/session/test_session.py",
     "tests/session/test_writer.py",
 )
-# Qt asks for the desktop's accent colour, through a class of Windows 10 that Wine 8 lacks.
-WINDOWS_UNDER_X = """import os
+# Wine 8 lacks CopyFile2, which shutil can do without, and the class through which Qt asks for the accent colour.
+WINES_GAPS = """import _winapi, os
+del _winapi.CopyFile2
 if "DISPLAY" in os.environ and "QT_QPA_PLATFORM" not in os.environ:
     from PySide6.QtGui import QGuiApplication
     QGuiApplication.setDesktopSettingsAware(False)
 """
+# Wine 8 calls itself Windows 7, yet its pipes behave as later ones do. multiprocessing then waits for a lost message.
+AS_WINDOWS_10 = r"""import winreg
+winreg.SetValueEx(winreg.CreateKey(winreg.HKEY_CURRENT_USER, r'Software\Wine'), 'Version', 0, winreg.REG_SZ, 'win10')"""
 TIMEOUT_S = int(os.environ.get("WINE_TIMEOUT_S", 600))  # for any one step: a hang is what this is meant to find
 
 
@@ -111,7 +115,8 @@ def install() -> None:
     for record in SITE.glob("inbore-*.dist-info"):
         shutil.rmtree(record)
     shutil.unpack_archive(max(WHEELS.glob("pip-*.whl")), SITE, "zip")
-    (SITE / "sitecustomize.py").write_text(WINDOWS_UNDER_X, "ascii")
+    (SITE / "sitecustomize.py").write_text(WINES_GAPS, "ascii")
+    python("-c", AS_WINDOWS_10)
     quietly = ("--quiet", "--no-compile", "--no-warn-script-location", "--disable-pip-version-check")
     python("-m", "pip", "install", *quietly, "--no-index", "--find-links", on_windows(WHEELS), "inbore[all]", *wanted)
 
@@ -135,7 +140,7 @@ def test(*arguments: str) -> None:
     """On a copy, so that the tests import the installed package and not the checkout's."""
     copy = CONSOLE / "tests"
     shutil.rmtree(copy, ignore_errors=True)
-    for name in ("tests", "docs"):
+    for name in ("tests", "docs", "benchmarks"):
         shutil.copytree(CHECKOUT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(CHECKOUT / name, copy)
