@@ -42,6 +42,10 @@ PROCESS_AND_FILE_TESTS = (
     "tests/session/test_session.py",
     "tests/session/test_writer.py",
 )
+NEED_MNES_SPHERE = "agrees_with_mne or a_forward_solution or patients_forward_solution or mnes_own_music"
+"""It gives SciPy long doubles, which Windows' NumPy refuses. inbore itself does not use it."""
+NEED_DASK = "and_a_cluster or an_address_that_is_none"
+"""It waits for the coarse clock that Windows has, and Wine has not."""
 # Wine 8 lacks CopyFile2, which shutil can do without, and the class through which Qt asks for the accent colour.
 WINES_GAPS = """import _winapi, os
 del _winapi.CopyFile2
@@ -142,10 +146,11 @@ def test(*arguments: str) -> None:
     shutil.rmtree(copy, ignore_errors=True)
     for name in ("tests", "docs", "benchmarks"):
         shutil.copytree(CHECKOUT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(CHECKOUT / name, copy)
     in_parallel = ("--numprocesses", "2", "--dist", "loadfile", "--max-worker-restart", "0")
-    python("-m", "pytest", *in_parallel, "--basetemp", "año 1", *arguments, folder=copy, timeout_s=0)
+    chosen = ("-k", f"not ({NEED_MNES_SPHERE} or {NEED_DASK})")
+    python("-m", "pytest", *in_parallel, *chosen, "--basetemp", "año 1", *arguments, folder=copy, timeout_s=0)
 
 
 if __name__ == "__main__":
