@@ -30,12 +30,10 @@ EXACT_REPEAT = 0.95  # correlation of whole volumes, which only synchronised clo
 SHORT_OVERLAP = 0.01  # of the energy, added so that a lag with little overlap cannot win
 APART = 0.9  # of their length, between two slices
 IN_STEP, USUAL = 0.03, 0.02  # how far an interval may be from the rough period, and from the refined one
-BESIDE, OF_SURE = 0.01, 0.6  # a slice this close to a period from a sure one needs only this share of its correlation
 UNMATCHED_STRENGTH = 0.5  # a slice that did not match must still have this share of the others' energy
 REPEATING = 0.7  # within a train, a slice differs from the next by less than this share of its energy
 SILENT = 0.03  # of a train's energy; less is a pause
 FALLEN = 0.25  # of a slice's energy: a longer dip ends the train
-LACKING = 0.05  # of a slice's energy; the ringing of its predecessor is less
 QUIETEST_S = 0.01  # without a pause, a slice begins after its quietest stretch of this length
 
 
@@ -70,8 +68,6 @@ def find_slices(data: Array, rate_hz: float) -> Iterator[Array]:
             period, first = period / step, max(len(signal) - round(len(recent) / step), 0)
             start = _slice_start(signal, period, first, rate_hz / step)
             onsets = match(signal, signal[start : start + int(period)], period, first)
-            if early := _too_early(signal, start, onsets, period):
-                onsets = match(signal, signal[start + early : start + early + int(period)], period, first)
             yield _with_unmatched(onsets, signal, period, 2 * tolerance(rate_hz) / step) * step
         if len(recent) == len(data):
             return
@@ -140,11 +136,7 @@ def match(signal: Array, reference: Array, period: float, recent: int) -> Array:
     in_step = np.abs(np.diff(peaks) / period - 1) < IN_STEP
     proven = peaks[1:-1][in_step[1:] & in_step[:-1] & (peaks[1:-1] >= recent)]
     expected = min(SAME_SLICE, OF_PROVEN * correlation[proven].min()) if len(proven) else SAME_SLICE
-    sure = correlation[peaks] > expected
-    # A poorer match counts right beside a sure one, as where a pause cuts the slice before it short.
-    next_to = np.abs(np.diff(peaks) / period - 1) < BESIDE
-    beside = np.append(next_to & sure[1:], False) | np.insert(next_to & sure[:-1], 0, False) if len(peaks) else sure
-    return refine(dot, peaks[sure | (beside & (correlation[peaks] > OF_SURE * expected))])
+    return refine(dot, peaks[correlation[peaks] > expected])
 
 
 def _with_unmatched(onsets: Array, signal: Array, period: float, slack: float) -> Array:
@@ -189,17 +181,6 @@ def _slice_period(signal: Array, rate_hz: float) -> float | None:
     first = strong[((twice > OF_BEST_REPEAT * correlation[strong]) | (2 * strong >= len(correlation))).argmax()]
     near = peaks[(peaks >= first) & (peaks < NEAR_REPEAT * first)]
     return float(refine(correlation, near[[correlation[near].argmax()]])[0])
-
-
-def _too_early(signal: Array, start: int, onsets: Array, period: float) -> int:
-    """How much of the slice at `start` is the end of the one before, which a slice after a pause lacks."""
-    length = int(period)
-    after_pauses = np.rint(onsets[1:][np.diff(onsets) > (1 + USUAL) * period]).astype(int)
-    if not len(after_pauses) or max(start + 2 * length, after_pauses[-1] + length) > len(signal):
-        return 0
-    own, other = (signal[at : at + length] for at in (start, after_pauses[-1]))
-    lacking = np.cumsum(((own - other) ** 2 - REPEATING * own**2).sum(1))[: length // 2]
-    return int(lacking.argmax()) if lacking.max() > LACKING * (own**2).sum() else 0
 
 
 def _slice_start(signal: Array, period: float, first: int, rate_hz: float) -> int:

@@ -28,11 +28,10 @@ BURST_S, BURST_HEIGHT, BURST_REACH_S = 0.05, 0.6, 0.35  # a first guess takes on
 SHAPE_S, LEAST_MATCH = 0.12, 0.55  # and then all that resembles their middle, this long to either side
 USUAL_WAIT_S = 0.33  # at least: 180 a minute
 QRS_SOUGHT_S = (0.45, 0.15)  # before and after a guess, which may lie on the T wave
-FARTHEST_WEIGHT = 0.7  # at a fast rate that window also holds the beat before
 QRS_HALF_S = 0.04
 LEAST_S = 3.5  # three beats at 50 a minute
 LEAST_COVERED = 0.75  # of the stretch, by beats that follow each other
-WILD, SETTLING_S = 3, 0.1  # a lead this many times its usual size is being handled, and rings this long
+WILD = 3  # a lead this many times its usual size is being handled
 ALONE_OVER_NEXT, ALONE_OVER_MEDIAN = 2.5, 6  # a source in the head spreads further than that
 
 
@@ -60,7 +59,7 @@ def unlabelled_lead(ticks: Ticks, columns: Array, tick_hz: float) -> Array:
 
 
 def _learn_lead(ticks: Ticks, column: int, tick_hz: float) -> Lead | None:
-    good = ticks.usable & _at_present_size(ticks.steps[:, column], tick_hz)  # a lead that clips still serves
+    good = ticks.usable  # a lead that clips still serves
     steps = ticks.steps.take([column], 1) * good[:, None]
     if good.sum() < LEAST_S * tick_hz or not steps.any():
         return None
@@ -78,13 +77,6 @@ def _learn_lead(ticks: Ticks, column: int, tick_hz: float) -> Lead | None:
         if best and best.quality > GOOD_QUALITY:
             break
     return best
-
-
-def _at_present_size(steps: Array, tick_hz: float) -> Array:
-    """False up to the last tick at which the lead was several times as large as it is now."""
-    sizes = np.abs(steps)
-    latest = sizes[sizes > 0][-round(LONGEST_BEAT_S * tick_hz) :].max(initial=0)
-    return np.arange(len(steps)) > np.flatnonzero(sizes > WILD * latest).max(initial=-len(steps)) + SETTLING_S * tick_hz
 
 
 def _first_guess(lead: Array, tick_hz: float) -> Array:
@@ -105,7 +97,7 @@ def _onto_r_waves(steps: Array, beats: Array, tick_hz: float) -> Array:
     rows = before + after
     lead = np.hstack([band(steps, tick_hz, *QRS_BAND_HZ), band(steps, tick_hz, *WIDE_BAND_HZ)])
     sharp, wide = np.median(cut_epochs(lead, beats - before, rows), axis=0).T
-    qrs = np.argmax(smooth(sharp**2, round(QRS_HALF_S * tick_hz)) * np.linspace(FARTHEST_WEIGHT, 1, rows))
+    qrs = np.argmax(smooth(sharp**2, round(QRS_HALF_S * tick_hz)))
     tops = peaks(np.abs(wide) * (np.abs(np.arange(rows) - qrs) <= QRS_HALF_S * tick_hz), 0, rows)
     return beats - before + (tops[0] if len(tops) else qrs)
 

@@ -20,7 +20,6 @@ from inbore.filters.pulse.signals import (
 from inbore.filters.ticks import Ticks
 
 LEAST_S = 5  # six beats at 72 a minute
-MOSTLY_SOUND = 0.05  # a channel that is bad for longer than this share is left out
 MOVEMENT = 1.5  # times the typical peak; only movements are played down, not the artifact's own peaks
 FIRST_FLOOR, FLOOR = 0.03, 0.01  # in whitening; the first is milder, since the artifact is still in the data
 PATTERN_S = 0.4  # the artifact's large swings, and a whole cycle at 150 a minute
@@ -42,7 +41,7 @@ def search_beats(ticks: Ticks, tick_hz: float) -> list[Array]:
     trusted = ticks.usable
     if trusted.sum() < LEAST_S * tick_hz:
         return []
-    data = band(ticks.steps * (ticks.bad.mean(0) < MOSTLY_SOUND), tick_hz, *ARTIFACT_BAND_HZ) * trusted[:, None]
+    data = band(ticks.steps, tick_hz, *ARTIFACT_BAND_HZ) * trusted[:, None]
     if not data.any():
         return []
     size = np.sqrt(power(data, round(SWING_S * tick_hz))) + TINY
