@@ -46,7 +46,7 @@ class ForwardHead(TabulatedHead):
         on_scalp = 1e3 * transform(to_mri, np.array([forward["info"]["chs"][row]["loc"][:3] for row in rows]))
         centre = (self.sources_mm.min(axis=0) + self.sources_mm.max(axis=0)) / 2
         hull = SmoothSurface.from_mesh(centre, self.sources_mm, hull_triangles(self.sources_mm))
-        brain = Blend(hull, hull, lambda radius, _: radius + _SKULL_BEYOND_MM)
+        brain = Blend(hull, hull, least_mm=_SKULL_BEYOND_MM)
         scalp = SmoothSurface.through_points(fit_sphere(on_scalp)[0], on_scalp, _SCALP_DEGREE, _SCALP_STIFFNESS)
         frame, notes = _frame(path, forward)
         super().__init__(path.name, frame, electrodes.subset(kept), brain, scalp)

@@ -49,8 +49,8 @@ def template_shape() -> Shape:
 
 def shells(brain: Surface, skin: Surface) -> Anatomy:
     """An anatomy from the inner skull and the skin, with a skull made up between the two."""
-    scalp = _clear_of(brain, skin, 3 * CLEARANCE_MM)
-    skull = Blend(brain, scalp, lambda low, high: low + np.minimum(_BONE_SHARE * (high - low), _THICKEST_BONE_MM))
+    scalp = Blend(brain, skin, least_mm=3 * CLEARANCE_MM)
+    skull = Blend(brain, scalp, _BONE_SHARE, most_mm=_THICKEST_BONE_MM)
     return Anatomy(brain, skull, scalp)
 
 
@@ -70,8 +70,8 @@ def patient_shape(path: Path) -> Shape:
     brain = SmoothSurface(centre, layers[0])
     if not 30 < brain.radius_mm < 120:
         raise InputError(f"The inner skull of {path} has a radius of {brain.radius_mm:.3g} mm. Write it in metres.")
-    skull = _clear_of(brain, SmoothSurface(centre, layers[1]), CLEARANCE_MM)
-    scalp = _clear_of(skull, SmoothSurface(centre, layers[2]), CLEARANCE_MM)
+    skull = Blend(brain, SmoothSurface(centre, layers[1]), least_mm=CLEARANCE_MM)
+    scalp = Blend(skull, SmoothSurface(centre, layers[2]), least_mm=CLEARANCE_MM)
     frame, notes = patient_frame(path)
     template = template_shape().anatomy.scalp
     shift = _middle_of_crown(scalp) - _middle_of_crown(template)
@@ -140,10 +140,6 @@ def _fit(surfaces: list[Any]) -> list[Array]:
     inner = 1e3 * surfaces[0]["rr"]
     centre = (inner.min(axis=0) + inner.max(axis=0)) / 2
     return [centre, *(SmoothSurface.from_mesh(centre, 1e3 * s["rr"], s["tris"]).coefficients for s in surfaces)]
-
-
-def _clear_of(inner: Surface, outer: Surface, gap_mm: float) -> Surface:
-    return Blend(inner, outer, lambda low, high: np.maximum(high, low + gap_mm))
 
 
 def _on_template(directions: Array) -> Array:

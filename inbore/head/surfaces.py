@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
@@ -109,14 +108,17 @@ class SmoothSurface(Surface):
 
 
 class Blend(Surface):
-    """A surface whose distance from the centre follows from those of two others."""
+    """A surface that lies this `share` of the way from `inner` to `outer`, within these distances from `inner`."""
 
-    def __init__(self, first: Surface, second: Surface, rule: Callable[[Array, Array], Array]) -> None:
-        self.centre_mm = first.centre_mm
-        self._first, self._second, self._rule = first, second, rule
+    def __init__(
+        self, inner: Surface, outer: Surface, share: float = 1, least_mm: float = -np.inf, most_mm: float = np.inf
+    ) -> None:
+        self.centre_mm = inner.centre_mm
+        self._inner, self._outer, self._share, self._limits_mm = inner, outer, share, (least_mm, most_mm)
 
     def radii_mm(self, directions: Array) -> Array:
-        return self._rule(self._first.radii_mm(directions), self._second.radii_mm(directions))
+        inner = self._inner.radii_mm(directions)
+        return inner + np.clip(self._share * (self._outer.radii_mm(directions) - inner), *self._limits_mm)
 
 
 def _harmonics(directions: Array, degree: int) -> Array:

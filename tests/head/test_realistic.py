@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import mne
@@ -94,7 +95,7 @@ def write_forward(path, sources):
 def test_a_forward_solution(tmp_path):
     sources = mne.setup_volume_source_space(pos=10.0, sphere=(0, 0, 0, 0.072), mindist=0, exclude=1, verbose="error")
     path = write_forward(tmp_path / "a-fwd.fif", sources)
-    head = load_head(path, CAP)
+    head = pickle.loads(pickle.dumps(load_head(path, CAP)))  # as a checkpoint does
     assert head.electrodes.labels == CAP.labels[1:]
     assert any(CAP.labels[0] in warning for warning in head.warnings)
     assert np.allclose(head.electrode_mm, 92 * CAP.directions[1:], atol=0.01)

@@ -56,3 +56,23 @@ def test_the_checkpoint_before_stays_whole_if_saving_fails(simulation):
         checkpoints.save(2, [np.ones(10**6), (n for n in "no pickle")])
     restored = checkpoints.load(1)
     assert (restored.tolist(), restored.strides) == (view.tolist(), view.strides)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        Settings(gradient="wls", pulse="ica"),
+        Settings(gradient="fourier", pulse="average"),
+        Settings(gradient="off", pulse="off"),
+        Settings(head="head.toml"),
+    ],
+)
+def test_other_methods_and_heads_can_be_saved(simulation, settings, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "head.toml").write_text('base = "template"\nmesh_mm = 40', "utf-8")
+    processor, checkpoints = Processor(simulation.layout, settings), Checkpoints(simulation.layout)
+    for chunk in simulation.chunks(5000):
+        processor.process(chunk)
+    assert deferred.is_idle(None)
+    checkpoints.save(0, processor)
+    assert checkpoints.load(0).finish().events == processor.finish().events

@@ -30,6 +30,7 @@ EXACT_REPEAT = 0.95  # correlation of whole volumes, which only synchronised clo
 SHORT_OVERLAP = 0.01  # of the energy, added so that a lag with little overlap cannot win
 APART = 0.9  # of their length, between two slices
 IN_STEP, USUAL = 0.03, 0.02  # how far an interval may be from the rough period, and from the refined one
+BESIDE, OF_SURE = 0.01, 0.6  # a slice this close to a period from a sure one needs only this share of its correlation
 UNMATCHED_STRENGTH = 0.5  # a slice that did not match must still have this share of the others' energy
 REPEATING = 0.7  # within a train, a slice differs from the next by less than this share of its energy
 SILENT = 0.03  # of a train's energy; less is a pause
@@ -136,7 +137,11 @@ def match(signal: Array, reference: Array, period: float, recent: int) -> Array:
     in_step = np.abs(np.diff(peaks) / period - 1) < IN_STEP
     proven = peaks[1:-1][in_step[1:] & in_step[:-1] & (peaks[1:-1] >= recent)]
     expected = min(SAME_SLICE, OF_PROVEN * correlation[proven].min()) if len(proven) else SAME_SLICE
-    return refine(dot, peaks[correlation[peaks] > expected])
+    sure = correlation[peaks] > expected
+    # A poorer match counts right beside a sure one, as where a pause cuts the slice before it short.
+    next_to = np.abs(np.diff(peaks) / period - 1) < BESIDE
+    beside = np.append(next_to & sure[1:], False) | np.insert(next_to & sure[:-1], 0, False) if len(peaks) else sure
+    return refine(dot, peaks[sure | (beside & (correlation[peaks] > OF_SURE * expected))])
 
 
 def _with_unmatched(onsets: Array, signal: Array, period: float, slack: float) -> Array:
