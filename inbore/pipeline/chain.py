@@ -28,12 +28,13 @@ class Chain(Stage):
 
     def finish(self) -> tuple[Block | None, list[Event]]:
         """Let each stage take what those before it still held, and then finish it."""
-        blocks, events = list[Block](), []
+        block: Block | None = None
+        events = []
         for stage in self._stages:
-            results = [*([stage.process(Block.join(blocks))] if blocks else []), stage.finish()]
-            blocks = [block for block, _ in results if block is not None]
-            events += [event for _, found in results for event in found]
-        return Block.join(blocks) if blocks else None, events
+            passed = [] if block is None else [stage.process(block)]
+            block, found = join_results([*passed, stage.finish()])
+            events += found
+        return block, events
 
     def rewind(self) -> None:
         for stage in self._stages:
@@ -54,6 +55,12 @@ class Tap(Stage):
     def process(self, block: Block) -> tuple[Block, list[Event]]:
         self.block = block
         return block, []
+
+
+def join_results(results: Sequence[tuple[Block | None, list[Event]]]) -> tuple[Block | None, list[Event]]:
+    """The results of consecutive calls of a stage, as one."""
+    blocks = [block for block, _ in results if block is not None]
+    return Block.join(blocks) if blocks else None, [event for _, events in results for event in events]
 
 
 def split_after(stages: list[Stage], *kinds: type) -> tuple[list[Stage], list[Stage]]:

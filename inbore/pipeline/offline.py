@@ -19,7 +19,7 @@ from inbore.filters.gradient.offline.survey import FileRows, Reader, Segment, su
 from inbore.filters.gradient.piecewise import PiecewiseStage, with_method
 from inbore.filters.gradient.published import Bins
 from inbore.filters.guard import Guard
-from inbore.pipeline.chain import Chain, Tap, split_after
+from inbore.pipeline.chain import Chain, Tap, join_results, split_after
 from inbore.pipeline.columns import voltages
 from inbore.pipeline.processor import Output, Processor
 
@@ -122,5 +122,6 @@ class _Pretrained(Chain):
         if self._count:
             return Block.plain(0, block.data[:0]), []
         self.rewind()
-        results = [Chain.process(self, self._opening.pop(0)) for _ in range(len(self._opening))]
-        return Block.join([block for block, _ in results]), [event for _, events in results for event in events]
+        opening, events = join_results([Chain.process(self, self._opening.pop(0)) for _ in range(len(self._opening))])
+        assert opening is not None
+        return opening, events

@@ -20,7 +20,7 @@ import numpy as np
 from inbore.core.block import Block, Stage
 from inbore.core.children import Pipe, end_child, start_child
 from inbore.core.types import Event, Layout, Marker
-from inbore.pipeline.chain import Chain, Tap, split_after
+from inbore.pipeline.chain import Chain, Tap, join_results, split_after
 
 WORTHWHILE_S, WORTHWHILE_VALUES = 120, 8_000_000  # with less of both, the process costs as much as it saves
 SLOTS = 8  # blocks under way: enough for either process to go on while the other seeks a lock or fits a model
@@ -84,9 +84,8 @@ class InProcess(Stage):
     def finish(self) -> tuple[Block | None, list[Event]]:
         self._send(None)
         results = [self._take() for _ in range(self._sent - self._taken)]
-        *last, self._summary = self._receive()
-        blocks = [block for block, _ in (*results, last) if block is not None]
-        return Block.join(blocks) if blocks else None, [event for _, events in (*results, last) for event in events]
+        block, events, self._summary = self._receive()
+        return join_results([*results, (block, events)])
 
     def summary(self) -> dict[str, Any]:
         """Known only after `finish`."""
