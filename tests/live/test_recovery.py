@@ -9,6 +9,7 @@ from inbore.core.types import Event, Marker
 from inbore.live import cleaning, recovery, remote
 from inbore.live.recovery import DeliveredEvents, Recovery, Remedy
 from inbore.live.resumption import Resumption
+from inbore.pipeline.processor import Processor
 from inbore.session.reader import read_session
 from inbore.stream.source import Samples
 from tests.live.halving import POISON, Counting, Crashing, Halving, Hanging, Spiking, Spoilt
@@ -92,6 +93,22 @@ def test_a_sample_that_always_ends_the_cleaner_costs_only_a_gap(tmp_path, monkey
     assert (set(of_kind(tmp_path, "spike", "cluster")), of_kind(tmp_path, "run", "run")) == ({1}, [1])
     assert session.complete and "2.0 s from 0:02.0 are a gap" in str(session.info["warnings"])
     assert ("stuck" in str(rig.alarms)) if kind is Hanging else "succumb" in (tmp_path / "error.log").read_text("utf-8")
+
+
+def test_the_real_pipeline_marks_the_stretch_that_is_left_out(tmp_path, in_this_process):
+    class Poisoned(Processor):
+        def process(self, chunk):
+            return 1 / 0 if (chunk.data == POISON).any() else super().process(chunk)
+
+    rig = Rig(tmp_path, Poisoned)
+    rig.send(np.s_[:2000])
+    wait_until(lambda: rig.latest and rig.runner._parts[0].cleaning.position == 2000)
+    rig.send(Samples(np.full((100, 2), POISON, np.float32), np.zeros(100)), np.s_[2100:])
+    assert rig.end()[0].faults == []
+    session = read_session(tmp_path)
+    assert (of_kind(tmp_path, "BAD_gap"), of_kind(tmp_path, "BAD_gap", "duration_s")) == ([2], [2])
+    assert session.complete and any(start <= 2 and stop >= 4 for start, stop in session.bad_spans())
+    assert session.clean.samples == len(DATA) and "learnt anew" not in str(session.info["warnings"])
 
 
 def test_a_state_that_always_ends_the_cleaner_is_given_up_for_a_new_one(tmp_path, in_this_process):
