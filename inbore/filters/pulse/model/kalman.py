@@ -29,11 +29,8 @@ LEVEL_GAIN = 0.4  # for each tick: a spike must be noticed on its way up
 LARGEST_ERROR = 1e4  # a limit on squared errors, so that one wild tick is soon forgotten
 LONG_AGO = -1e8  # the onset of a slot that has had no beat
 MISFIT_S, MOST_MISFIT = 4, 6.0  # the misfit follows the level over a few beats, a spike counting for little
-OUTLYING_BEAT, MOST_OUTLYING, OUTLYING_GAIN = (
-    1.5,
-    3.0,
-    0.2,
-)  # a beat whose modes have more than this power adds to the misfit
+# A beat whose modes have more than the first power adds to the misfit.
+OUTLYING_BEAT, MOST_OUTLYING, OUTLYING_GAIN = 1.5, 3.0, 0.2
 
 TICK, PREDICTED, NEWEST, UNSOUND = range(4)  # entries of `State.counts`
 LEVEL, INTERVAL, MISFIT = range(3)  # entries of `State.levels`

@@ -18,11 +18,8 @@ DEGREES_OF_FREEDOM = 12  # of the Student distribution that weighs a possible be
 # Beats per usual interval: a few premature ones, most when they are due, and an even rate once one is overdue.
 PREMATURE_RATE, DUE_RATE, DUE, DUE_WITHIN, OVERDUE = 0.1, 10, 0.97, 0.04, 1.4
 FILLED_S = 0.45  # a heart that beats again before this, and before half its usual wait, has no blood to eject
-NEGLIGIBLE, IMPOSSIBLE, REVIVED = (
-    1e-4,
-    1e-150,
-    1e-100,
-)  # probabilities: not subtracted; dropped; kept for "no further beat"
+# Probabilities: not subtracted; dropped; kept for "no further beat".
+NEGLIGIBLE, IMPOSSIBLE, REVIVED = 1e-4, 1e-150, 1e-100
 FARTHEST = 1e8  # a limit on squared errors, so that no probability underflows in one tick
 
 
